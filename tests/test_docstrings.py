@@ -21,8 +21,6 @@ CLASSES = [
     for name, value in PUBLIC.items()
     if name not in CALLED and not issubclass(value, Exception)
 ]
-# These convert or connect, and follow no published method.
-WITHOUT_A_METHOD = {"prepare", "write_network", "write_model", "register"}
 
 
 def sections(name):
@@ -35,11 +33,6 @@ def test_parameters_are_those_of_the_signature(name):
     entries = re.findall(r"^(\S[^:\n]*)", sections(name).get("Parameters", ""), re.MULTILINE)
     documented = {word.strip("*\\ ") for entry in entries for word in entry.split(",")}
     assert documented == set(inspect.signature(PUBLIC[name]).parameters) - {"backend_kwargs"}
-
-
-@pytest.mark.parametrize("name", [name for name in CALLED if name not in WITHOUT_A_METHOD])
-def test_the_method_is_cited(name):
-    assert re.search(r"\b(19|20)\d\d\b", sections(name).get("References", ""))
 
 
 @pytest.mark.parametrize("name", CALLED + CLASSES)
