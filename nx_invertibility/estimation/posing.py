@@ -1,10 +1,10 @@
 """A user's arguments, checked once and posed as a problem with a method of fitting it."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from itertools import compress
-from numbers import Real
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,42 +50,98 @@ _ON_SCHEDULE = 0.1
 _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-11, 5e-7
 
 
-def pose_fit(
-    model: Model,
-    inputs: Sequence[Any],
-    times: Any,
-    data: Any,
-    *,
-    noise: NoiseLevels | None,
-    noise_model: Any,
-    alpha: float | None,
-    penalty: str,
-    known: Any,
-    doses: Any = None,
-    unknown: Any,
-    initial: Any,
-    start: Any,
-    time_unit: Any = None,
-    detection_limit: Any = None,
-    experiments: Any = None,
-    columns: Any = None,
-    **options: Any,
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """The arguments that the questions about data share, as the user gave them.
+
+    `reconstruct_inputs` documents them, and `locate_inputs` the last two.
+    """
+
+    times: Any = None
+    data: Any = None
+    experiments: Any = None
+    columns: Any = None
+    noise: NoiseLevels | None = None
+    noise_model: Any = None
+    process_noise: Any = None
+    alpha: float | None = None
+    penalty: str = "smooth"
+    known: Any = None
+    doses: Any = None
+    unknown: Any = ()
+    bounds: Any = None
+    nonnegative: bool = False
+    initial: Any = None
+    start: Any = None
+    time_unit: Any = None
+    detection_limit: Any = None
+    intervals: int = 100
+    check: bool = True
+    max_inputs: int = 1
+    n_jobs: int | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options from a question's ``locals()``."""
+        names = {one.name for one in fields(cls)} & arguments.keys()
+        return cls(**{name: arguments[name] for name in names})
+
+
+def require_count(name: str, value: object) -> None:
+    """Refuse anything but a whole number from 1 on."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
+        raise ValueError(f"{name} must be a whole number from 1 on, not {value!r}.")
+
+
+def pose_search(
+    model: Model, candidates: Sequence[Any], options: FitOptions
 ) -> tuple[Problem, Method]:
+    """Pose a fit whose inputs are all `candidates`, of which a search will choose a few."""
+    jobs = options.n_jobs
+    if jobs is not None and (not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs):
+        raise ValueError(f"The number of jobs cannot be {jobs!r}. Give 1 or more, or -1 for all.")
+    require_count("max_inputs", options.max_inputs)
+    if not candidates:
+        raise ValueError("There is no candidate. Name some places, or None for all states.")
+    # Ties, and the order of the search, must not depend on the order of the candidates.
+    return pose_fit(model, sorted(candidates, key=str), options)
+
+
+def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[Problem, Method]:
     """`inputs` holds the ids of all that may be estimated as an input."""
-    alpha, names = _checked_alpha(alpha, penalty), Names(model)
-    unknowns = read_unknowns(names, unknown)
-    reading = {
-        "time_unit": time_unit,
-        "detection_limit": detection_limit,
-        "estimated": {*inputs, *(one.id for one in unknowns)},
-        "inputs": inputs,
-    }
+    penalty, alpha = options.penalty, _checked_alpha(options.alpha, options.penalty)
+    unknowns = read_unknowns(Names(model), options.unknown)
     call = public.Experiment(
-        times, data, known=known, initial=initial, doses=doses, noise=noise, start=start
+        options.times,
+        options.data,
+        known=options.known,
+        initial=options.initial,
+        doses=options.doses,
+        noise=options.noise,
+        start=options.start,
     )
-    records = read_records(model, call, experiments, columns, **reading)
-    problem = pose(model, inputs, records, unknowns, initial=initial, **options)
-    first, chooses_noise, rejects = first_noise(problem, records, noise_model)
+    records = read_records(
+        model,
+        call,
+        options.experiments,
+        options.columns,
+        time_unit=options.time_unit,
+        detection_limit=options.detection_limit,
+        estimated={*inputs, *(one.id for one in unknowns)},
+        inputs=inputs,
+    )
+    problem = pose(
+        model,
+        inputs,
+        records,
+        unknowns,
+        initial=options.initial,
+        intervals=options.intervals,
+        bounds=options.bounds,
+        nonnegative=options.nonnegative,
+        process_noise=options.process_noise,
+    )
+    first, chooses_noise, rejects = first_noise(problem, records, options.noise_model)
     slopes = first.transformed(problem.observations.values)[1]
     peaks = problem.observations.largest(np.abs(problem.observations.values) * first.counts)
     deviations = np.sqrt(first.plain) / slopes

@@ -11,7 +11,7 @@ from nx_invertibility.estimation.diagnostics.model import require_little_stickin
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PenaltyName, fit_problem
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import pose_fit
+from nx_invertibility.estimation.posing import FitOptions, pose_fit
 from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.extras import needs_extra
@@ -193,34 +193,13 @@ def reconstruct_inputs(
     >>> np.interp([1, 2, 3], result.times, result.inputs["level"]).round(1)
     array([2., 3., 4.])
     """
+    options = FitOptions.among(locals())
     with Monitor(time_limit, progress) as monitor:
         model = dynamic_model(model, "reconstruct_inputs")
         ids = Names(model).input_ids(inputs)
         if not ids:
             raise ValueError("There is no input to estimate. Name the states that receive one.")
-        problem, method = pose_fit(
-            model,
-            ids,
-            times,
-            data,
-            experiments=experiments,
-            columns=columns,
-            noise=noise,
-            noise_model=noise_model,
-            process_noise=process_noise,
-            alpha=alpha,
-            penalty=penalty,
-            initial=initial,
-            start=start,
-            time_unit=time_unit,
-            detection_limit=detection_limit,
-            intervals=intervals,
-            known=known,
-            doses=doses,
-            unknown=unknown,
-            bounds=bounds,
-            nonnegative=nonnegative,
-        )
+        problem, method = pose_fit(model, ids, options)
         if check:
             require_invertible(problem)
             require_little_sticking(problem)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -23,14 +22,13 @@ from nx_invertibility.estimation.diagnostics.residuals import warn_if_uninformat
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PRIORS, Method, PenaltyName, fit_problem
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
-from nx_invertibility.estimation.location.parallel import check_jobs
 from nx_invertibility.estimation.location.refit import Refit
 from nx_invertibility.estimation.location.result import NOTABLE_PROBABILITY, Location, shortfall
 from nx_invertibility.estimation.location.search import Search, screened_problem
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.location.sieve import require_few_enough
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import pose_fit
+from nx_invertibility.estimation.posing import FitOptions, pose_search
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
@@ -165,40 +163,12 @@ def locate_inputs(
     >>> result.ranking[0][0]
     {'b'}
     """
+    options = FitOptions.among(locals())
     with Monitor(time_limit, progress, "fit") as monitor:
-        check_jobs(n_jobs)
-        if not isinstance(max_inputs, Integral) or isinstance(max_inputs, bool) or max_inputs < 1:
-            raise ValueError(f"max_inputs must be a whole number from 1 on, not {max_inputs!r}.")
         model = dynamic_model(model, "locate_inputs")
         names = Names(model)
         ids = names.places if candidates is None else names.input_ids(candidates)
-        if not ids:
-            raise ValueError("There is no candidate. Name some places, or None for all states.")
-        problem, method = pose_fit(
-            model,
-            ids,
-            times,
-            data,
-            experiments=experiments,
-            columns=columns,
-            noise=noise,
-            noise_model=noise_model,
-            process_noise=process_noise,
-            alpha=alpha,
-            penalty=penalty,
-            initial=initial,
-            start=start,
-            time_unit=time_unit,
-            detection_limit=detection_limit,
-            intervals=intervals,
-            known=known,
-            doses=doses,
-            unknown=unknown,
-            bounds=bounds,
-            nonnegative=nonnegative,
-        )
-        # Ties, and the order of the search, must not depend on the order of the candidates.
-        problem = problem.with_inputs(sorted(ids, key=str))
+        problem, method = pose_search(model, ids, options)
         require_few_enough(problem)
         if check:
             require_little_sticking(problem)

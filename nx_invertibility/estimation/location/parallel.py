@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 from multiprocessing import TimeoutError as WorkerTimeoutError
-from numbers import Integral
 
 from nx_invertibility.checkpoints import checking
 from nx_invertibility.estimation.fitting import Method
@@ -14,13 +13,6 @@ from nx_invertibility.extras import needs_extra
 
 # The workers stop this much after the monitor's limit, so that its message is the one raised.
 _GRACE_SECONDS = 0.02
-
-
-def check_jobs(n_jobs: object) -> None:
-    """Refuse what is no number of jobs, before any work is done."""
-    is_whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (is_whole and n_jobs != 0):
-        raise ValueError(f"The number of jobs cannot be {n_jobs!r}. Give 1 or more, or -1 for all.")
 
 
 def _deadline_of(monitor: Monitor) -> float | None:

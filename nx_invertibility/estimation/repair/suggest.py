@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,8 @@ from nx_invertibility.estimation.diagnostics.residuals import warn_if_uninformat
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PenaltyName
 from nx_invertibility.estimation.location.hypotheses import Hypotheses
-from nx_invertibility.estimation.location.parallel import check_jobs
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import pose_fit
+from nx_invertibility.estimation.posing import FitOptions, pose_search, require_count
 from nx_invertibility.estimation.repair.candidates import (
     places_of_terms,
     repair_candidates,
@@ -162,42 +160,16 @@ def suggest_repairs(
     >>> round(repair.model.parameters["k"], 2)
     0.5
     """
+    options = FitOptions.among(locals())
     with Monitor(time_limit, progress, "fit") as monitor:
-        check_jobs(n_jobs)
-        for name, most in (("max_terms", max_terms), ("max_inputs", max_inputs)):
-            if not isinstance(most, Integral) or isinstance(most, bool) or most < 1:
-                raise ValueError(f"{name} must be a whole number from 1 on, not {most!r}.")
+        require_count("max_terms", max_terms)
         model = as_equations(model, "suggest_repairs")
         names = Names(model)
-        # Ties, and the order of the search, must not depend on the order of the candidates.
-        ids = sorted(names.states if candidates is None else names.input_ids(candidates), key=str)
-        if not ids:
-            raise ValueError("There is no candidate. Name some places, or None for all states.")
+        ids = names.states if candidates is None else names.input_ids(candidates)
+        problem, method = pose_search(model, ids, options)
+        ids = list(problem.inputs)
         places = places_of_terms(model, ids, candidates is not None)
         additions = read_entries(model, library, places)
-        problem, method = pose_fit(
-            model,
-            ids,
-            times,
-            data,
-            experiments=experiments,
-            columns=columns,
-            noise=noise,
-            noise_model=noise_model,
-            process_noise=process_noise,
-            alpha=alpha,
-            penalty=penalty,
-            initial=initial,
-            start=start,
-            time_unit=time_unit,
-            detection_limit=detection_limit,
-            intervals=intervals,
-            known=known,
-            doses=doses,
-            unknown=unknown,
-            bounds=bounds,
-            nonnegative=nonnegative,
-        )
         require_few_enough(problem, ids)
         if check:
             require_little_sticking(problem)

@@ -14,9 +14,7 @@ from nx_invertibility.estimation.core.bounds import bounded, truncated
 from nx_invertibility.estimation.core.linearisation import linearise
 from nx_invertibility.estimation.core.priors import Constant, Rough, Smooth
 from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
-from nx_invertibility.estimation.posing import pose_fit
-
-OPTIONS = dict.fromkeys(["alpha", "known", "initial", "start"]) | {"noise_model": "normal"}
+from nx_invertibility.estimation.posing import FitOptions, pose_fit
 
 
 def correlation(prior, times):
@@ -36,13 +34,15 @@ def drawn(seed, knots, replicates=1, growth=-0.3, **options):
     problem, method = pose_fit(
         nxi.LinearSystem(A, B, C, D),
         ["u0", "u1"],
-        grid,
-        {"y0": data[0], "y1": data[1]},
-        noise=[0.1, 0.3],
-        penalty="smooth",
-        unknown=[2],
-        intervals=1,
-        **OPTIONS | options,
+        FitOptions(
+            times=grid,
+            data={"y0": data[0], "y1": data[1]},
+            noise=[0.1, 0.3],
+            noise_model="normal",
+            unknown=[2],
+            intervals=1,
+            **options,
+        ),
     )
     # The result must not depend on where a linear model is linearised.
     values = np.column_stack([rng.normal(size=(knots, 2)), np.full(knots, 0.5)])
@@ -110,7 +110,9 @@ def test_the_recursions_agree_in_the_steady_state_and_on_an_unstable_model(growt
     system = nxi.LinearSystem([[growth, 1], [0, -1]], [0, 1], [1, 0])
     data = {"y0": rng.normal(np.sin(times), 0.1)}
     problem, method = pose_fit(
-        system, ["u0"], times, data, noise=0.1, penalty="smooth", unknown=(), intervals=1, **OPTIONS
+        system,
+        ["u0"],
+        FitOptions(times=times, data=data, noise=0.1, noise_model="normal", intervals=1),
     )
     linear = linearise(problem, problem.integrate(np.zeros((3000, 1))))
     found = []
