@@ -15,6 +15,11 @@ def printable(text: str, keep: str = "") -> str:
     return _CONTROL.sub(lambda sign: sign[0] if sign[0] in keep else repr(sign[0])[1:-1], text)
 
 
+def labelled(id: object, display_names: Mapping[Any, str]) -> str:
+    """Write an id, followed by its display name if it has one."""
+    return printable(f"{id} ({display_names[id]})" if id in display_names else str(id))
+
+
 def listing(
     items: Collection[Any],
     joint: str = "and",
@@ -39,16 +44,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _html(text: str) -> str:
+    return escape(printable(text, keep="\n"))
+
+
 def html_table(caption: str, rows: Mapping[str, Sequence[str]]) -> str:
     """Write headed rows of text lines as a table; empty rows are left out."""
     left = 'style="text-align: left"'
     body = "".join(
-        f"<tr><th {left}>{escape(head)}</th><td {left}>{'<br>'.join(map(escape, lines))}</td></tr>"
+        f"<tr><th {left}>{_html(head)}</th><td {left}>{'<br>'.join(map(_html, lines))}</td></tr>"
         for head, lines in rows.items()
         if any(lines)
     )
     # Both classes keep MathJax from reading a node's dollar signs as a formula.
     return (
         '<table class="tex2jax_ignore mathjax_ignore">'
-        f"<caption {left}>{escape(caption)}</caption>{body}</table>"
+        f"<caption {left}>{_html(caption)}</caption>{body}</table>"
     )

@@ -11,7 +11,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.data.clock import Clock, time_texts
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.extras import data_frame, needs_extra
-from nx_invertibility.wording import html_table, listing, printable
+from nx_invertibility.wording import html_table, labelled, listing, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -209,7 +209,9 @@ class Reconstruction:
         return data_frame(self._clock.heading, self._clock.index(self.times), columns)
 
     def __repr__(self) -> str:
-        inputs, sensors = (", ".join(map(str, names)) for names in (self._places, self.noise))
+        inputs, sensors = (
+            printable(", ".join(map(str, ids))) for ids in (self._places, self.noise)
+        )
         if not inputs:
             return f"<Reconstruction without inputs from {sensors}: misfit {self.misfit:.2f}>"
         prior = f"alpha {self.alpha:.3g}"
@@ -220,7 +222,8 @@ class Reconstruction:
 
     def __str__(self) -> str:
         rows = self._rows()
-        return "\n".join([self._headline(), *(f"{head}: {text}" for head, text in rows.items())])
+        lines = (printable(f"{head}: {text}") for head, text in rows.items())
+        return "\n".join([self._headline(), *lines])
 
     def _repr_html_(self) -> str:
         rows = {head: [text] for head, text in self._rows().items()}
@@ -239,7 +242,7 @@ class Reconstruction:
         ]
 
     def _label(self, id: Any) -> str:
-        return f"{id} ({self._display_names[id]})" if id in self._display_names else str(id)
+        return labelled(id, self._display_names)
 
     def _size_class(self, name: Any) -> Any:
         """Inputs of one class are comparable in size."""

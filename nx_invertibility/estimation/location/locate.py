@@ -23,13 +23,14 @@ from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PRIORS, Method, PenaltyName, fit_problem
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
 from nx_invertibility.estimation.location.refit import Refit
-from nx_invertibility.estimation.location.result import NOTABLE_PROBABILITY, Location, shortfall
+from nx_invertibility.estimation.location.result import Location, shortfall
 from nx_invertibility.estimation.location.search import Search, screened_problem
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.location.sieve import require_few_enough
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.posing import FitOptions, pose_search
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
+from nx_invertibility.estimation.ranking_text import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.models.influence import influence_graph

@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nx_invertibility.estimation.ranking_text import (
+    NOTABLE_PROBABILITY,
+    RankingText,
+    misfit_text,
+    percent,
+)
 from nx_invertibility.estimation.result import Reconstruction, as_json, run_name
 from nx_invertibility.extras import data_frame, needs_extra
 from nx_invertibility.network import Network
 from nx_invertibility.node_set import json_nodes
-from nx_invertibility.wording import html_table, listing
+from nx_invertibility.wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-# Less probable entries are left out of the text, and out of the choice of the next sensor.
-NOTABLE_PROBABILITY = 0.01
 _MOST_LINES = 8
 # Below this misfit, it was the signs of the residuals that ruled an entry out.
 _EVIDENT_MISFIT = 1.15
@@ -28,7 +32,7 @@ _CLEAR_SUPPORT = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Location:
+class Location(RankingText):
     """Where the model probably errs; from `locate_inputs`.
 
     Attributes
@@ -154,21 +158,10 @@ class Location:
     def __repr__(self) -> str:
         places, share = self.ranking[0]
         caveat = "" if self.at_noise_level else ", but not at the noise level"
-        return f"<Location: {listing(places) or 'no input'} with {_percent(share)}{caveat}>"
+        return f"<Location: {listing(places) or 'no input'} with {percent(share)}{caveat}>"
 
-    def __str__(self) -> str:
-        return "\n".join([self._headline(), *self._entry_lines(), *self._remarks()])
-
-    def _repr_html_(self) -> str:
-        rows = {
-            "Ranking": [line.strip() for line in self._entry_lines()],
-            "Remarks": self._remarks(),
-            "Warnings": self.warnings[not self.at_noise_level :],
-        }
-        return html_table(self._headline(), rows)
-
-    def _label(self, id: Any) -> str:
-        return f"{id} ({self._display_names[id]})" if id in self._display_names else str(id)
+    def _further_warnings(self) -> list[str]:
+        return self.warnings[not self.at_noise_level :]
 
     def _listing(self, ids: Collection[Any], joint: str = "and") -> str:
         return listing(ids, joint, write=self._label)
@@ -180,14 +173,14 @@ class Location:
         if not leader:
             fits = self.reconstruction.at_noise_level
             verdict = "The model fits as it is" if fits else "No place is more probable than none"
-            return f"{verdict} (probability {_percent(share)})."
+            return f"{verdict} (probability {percent(share)})."
         if self._differ_in_groups():
             total = sum(
                 share for places, share in self.ranking if any(map(places.issuperset, self.alike))
             )
             sets = listing([f"{{{self._listing(one, '')}}}" for one in self.alike], "or", most=6)
             lead = "The model errs" if total >= 0.95 else "The model most likely errs"
-            return f"{lead} at {sets} (probability {_percent(total)}).{self._gain()}"
+            return f"{lead} at {sets} (probability {percent(total)}).{self._gain()}"
         # The data choose among groups, so a group is named whole. A further error elsewhere
         # would not make the statement false, so larger sets count towards it.
         groups = [self._group_of(id) for id in leader]
@@ -201,7 +194,7 @@ class Location:
         ]
         lead = "The model errs" if total >= 0.95 else "The model most likely errs"
         joint = ", and at " if any(len(group) > 1 for group in groups) else " and at "
-        return f"{lead} at {joint.join(names)} (probability {_percent(total)}).{self._gain()}"
+        return f"{lead} at {joint.join(names)} (probability {percent(total)}).{self._gain()}"
 
     def _gain(self) -> str:
         """Many data make even a slight error certain, so its size is told too."""
@@ -210,7 +203,7 @@ class Location:
         if before is None or after is None or self._warnings is None:
             return ""
         lead = "The gain is small: the" if before < _SMALL_GAIN * max(after, 1) else "The"
-        return f" {lead} misfit falls from {_number(before)} to {_number(after)}."
+        return f" {lead} misfit falls from {misfit_text(before)} to {misfit_text(after)}."
 
     def _votes(self) -> list[str]:
         if not self.support or self._rival is None:
@@ -245,8 +238,8 @@ class Location:
 
     def _entry_lines(self) -> list[str]:
         return [
-            f"{_percent(share):>6}  {self._listing(places) or 'no input'}"
-            + (f", misfit {_number(self.misfit[places])}" if places in self.misfit else "")
+            f"{percent(share):>6}  {self._listing(places) or 'no input'}"
+            + (f", misfit {misfit_text(self.misfit[places])}" if places in self.misfit else "")
             for places, share in self._shown()
         ]
 
@@ -289,12 +282,3 @@ def shortfall(misfit: float) -> str:
         f"No entry reaches the noise level: {sign}. The model errs at more or other places, its "
         "initial state is off, or the noise is larger. The ranking only says what comes nearest."
     )
-
-
-def _number(misfit: float) -> str:
-    return f"{misfit:.2f}" if misfit < 1000 else f"{misfit:.2g}"
-
-
-def _percent(share: float) -> str:
-    """No probability is written as certain or as impossible."""
-    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"

@@ -10,10 +10,10 @@ from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.refit import Refit
-from nx_invertibility.estimation.location.result import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
+from nx_invertibility.estimation.ranking_text import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.repair.changes import changed_model, constant_names, model_of
 from nx_invertibility.estimation.repair.free_form import FreeForm, continued
 from nx_invertibility.estimation.repair.refit import Trial, additions, sensor_courses

@@ -9,12 +9,17 @@ import numpy as np
 import sympy
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.location.result import NOTABLE_PROBABILITY, _number, _percent
+from nx_invertibility.estimation.ranking_text import (
+    NOTABLE_PROBABILITY,
+    RankingText,
+    misfit_text,
+    percent,
+)
 from nx_invertibility.estimation.result import as_json
 from nx_invertibility.extras import data_frame, needs_extra
 from nx_invertibility.models.expressions.operations import Expression
 from nx_invertibility.models.ode import OdeModel
-from nx_invertibility.wording import html_table, listing, printable
+from nx_invertibility.wording import listing, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,7 +164,7 @@ class Courses(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Repairs:
+class Repairs(RankingText):
     """The changes that may repair a model; from `suggest_repairs`.
 
     Attributes
@@ -246,21 +251,10 @@ class Repairs:
     def __repr__(self) -> str:
         repair, share = self.ranking[0]
         caveat = "" if self.formula_fits else ", but it does not fit"
-        return f"<Repairs: {repair._summary()} with {_percent(share)}{caveat}>"
+        return f"<Repairs: {repair._summary()} with {percent(share)}{caveat}>"
 
-    def __str__(self) -> str:
-        return "\n".join([self._headline(), *self._entry_lines(), *self._remarks()])
-
-    def _repr_html_(self) -> str:
-        rows = {
-            "Ranking": [line.strip() for line in self._entry_lines()],
-            "Remarks": self._remarks(),
-            "Warnings": self.warnings[not self.formula_fits :],
-        }
-        return html_table(self._headline(), rows)
-
-    def _label(self, id: str) -> str:
-        return printable(f"{id} ({self._display_names[id]})" if id in self._display_names else id)
+    def _further_warnings(self) -> list[str]:
+        return self.warnings[not self.formula_fits :]
 
     @property
     def _unchanged(self) -> Repair:
@@ -271,9 +265,11 @@ class Repairs:
         if not self.formula_fits:
             return self.warnings[0]
         if best is self._unchanged:
-            return f"The model fits as it is ({_percent(share)}). The misfit is {_number(before)}."
-        start = f"from {_number(before)} " if math.isfinite(before) else ""
-        return f"{best} ({_percent(share)}). The misfit falls {start}to {_number(best.misfit)}."
+            return (
+                f"The model fits as it is ({percent(share)}). The misfit is {misfit_text(before)}."
+            )
+        start = f"from {misfit_text(before)} " if math.isfinite(before) else ""
+        return f"{best} ({percent(share)}). The misfit falls {start}to {misfit_text(best.misfit)}."
 
     def _shown(self) -> list[tuple[Repair, float]]:
         return [
@@ -284,8 +280,12 @@ class Repairs:
 
     def _entry_lines(self) -> list[str]:
         return [
-            f"{_percent(share):>6}  {repair._summary()}, "
-            + (f"misfit {_number(repair.misfit)}" if repair.misfit < math.inf else "no solution")
+            f"{percent(share):>6}  {repair._summary()}, "
+            + (
+                f"misfit {misfit_text(repair.misfit)}"
+                if repair.misfit < math.inf
+                else "no solution"
+            )
             for repair, share in self._shown()
         ]
 
@@ -301,7 +301,7 @@ class Repairs:
             )
             remarks.append(f"{len(alike)} repairs fit the data alike.")
             if best.terms and total > share + NOTABLE_PROBABILITY:
-                remarks[-1] += f" With any rate, the first one's reaction has {_percent(total)}."
+                remarks[-1] += f" With any rate, the first one's reaction has {percent(total)}."
             remarks.append(
                 "No further sensor would separate them; try another experiment."
                 if self.next_sensor is None
