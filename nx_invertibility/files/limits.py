@@ -36,9 +36,15 @@ def declared_count(word: str, what: str, source: str, line: int | None = None) -
     return int(word)
 
 
-def check_node_count(count: int, file_bytes: int, source: str, line: int | None = None) -> None:
-    """Refuse a declared number of nodes out of all proportion to the file."""
-    limit = min(MAX_COUNT, MAX_UNLISTED_NODES + file_bytes)
+def check_node_count(
+    count: int, file_bytes: int, source: str, line: int | None = None, *, with_data: bool = False
+) -> None:
+    """Refuse a declared number of nodes that is far too large for the file's size.
+
+    The limit is lower for nodes `with_data`, since each gets a dictionary of attributes.
+    """
+    unlisted = MAX_UNLISTED_GRAPH_ITEMS if with_data else MAX_UNLISTED_NODES
+    limit = min(MAX_COUNT, unlisted + file_bytes)
     if count > limit:
         raise FormatError(
             f"The file declares {count:,} nodes; the limit for a file of its size is {limit:,}. "

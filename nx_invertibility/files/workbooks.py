@@ -84,6 +84,8 @@ class Workbook:
         `fill_merged` repeats a cell that spans several rows in each of them.
         """
         rows = list(self._rows(name))
+        while rows and not rows[-1]:  # One formatted cell can add a million empty rows.
+            rows.pop()
         if fill_merged:
             self._fill_merged(name, rows)
         for number, cells in enumerate(rows, 1):

@@ -75,7 +75,15 @@ PAIRS = np.array([[0, 1, 2], [1, 2, 0]])
         (linked({"undirected": True}, {}), "ab ba bc"),
         (linked(graph={"directed": False}), "ab ba bc cb"),
         (linked({"bidirectional": True}, {"bidirectional": False}), "ab ba bc"),
-        (linked({"mutual": True}, {"mutual": False}, directed=True), "ab bc"),
+        (linked({"mutual": False}, {"type": "both"}, directed=True), "ab bc"),
+        (linked({"data": {"directed": False}}, {}), "ab ba bc"),
+        (linked({"metadata": {"isDirected": "no"}}, {"directed": True}), "ab ba bc"),
+        (linked({"properties": {"two_way": 1}}, {"type": "undirected"}), "ab ba bc cb"),
+        (linked(bidirectional=True), "ab ba bc cb"),
+        (linked(graph={"metadata": {"symmetric": True}}), "ab ba bc cb"),
+        (linked(settings={"graphType": "Undirected"}), "ab ba bc cb"),
+        ({"elements": [{"data": linked()["edges"][0], "classes": "undirected"}]}, "ab ba"),
+        (linked({"oneway": False}, {"target": "a", "reversed": True}, directed=True), "ab ba"),
         ({"graphs": [linked(directed=False)]}, "ab ba bc cb"),
         ({"data": {"directed": False}, "elements": [{"data": linked()["edges"][0]}]}, "ab ba"),
         (vis("from", "to, from"), "ba bc cb"),
@@ -102,7 +110,6 @@ PAIRS = np.array([[0, 1, 2], [1, 2, 0]])
         (saved(savemat, {"network": np.eye(2)[::-1], "Attributes": np.eye(2)}), "12 21"),
         ("A = B = Random\nC = (1, 2, .5)\n1: A* = B and not (C or True) # x\n", "BA CA"),
         ("Ca2+ *= NOT x-1\nx-1* = Ca2+ & ~y\n", "Ca2+x-1 x-1Ca2+ yx-1"),
-        (linked({"attributes": {"directed": True}}, {}, type="undirected"), "ab ba bc cb"),
         (linked({"attributes": {"directed": False}}, {"attributes": {"directed": 1}}), "ab ba bc"),
         (named("pvp", (0.0, 2.0)), "02"),
         ("digraph {a -> -1 [fontname=Times-Bold]; b->-2}", "a-1 b-2"),
@@ -122,10 +129,22 @@ def test_what_is_stated_is_read(content, expected):
     ("content", "expected", "words"),
     [
         (vis("from", None), "ba bc", "Some edges have 'arrows'"),
-        (linked(options={"type": "two-way"}), "ab bc", "'type' in 'options'"),
+        (linked(options={"type": "layered"}), "ab bc", "'type' in 'options'"),
         (linked(directed="both"), "ab bc", "neither true nor false"),
         (linked({"direction": "in"}, {"direction": "out"}), "ab bc", "'direction' says"),
         (linked({"hidden": True}, {}), "ab bc", "'hidden': true"),
+        (linked({"data": {"enabled": False}}, {}), "ab bc", "'enabled': false"),
+        ({"elements": [{"data": linked()["edges"][0], "removed": True}]}, "ab", "'removed'"),
+        (linked({"bidirectional": True}, {}, directed=True), "ab bc", "'bidirectional' .* another"),
+        (
+            linked({"data": {"directed": False}}, {}, directed=True),
+            "ab bc",
+            "'directed' .* another",
+        ),
+        (linked({"attributes": {"directed": 1}}, {}, type="undirected"), "ab ba bc cb", "other"),
+        (linked({"dir": "back"}, {}, directed=True), "ab bc", "'dir' .* another"),
+        (linked({"reversed": True}, {}), "ab bc", "'reversed' .* another"),
+        (linked(directed=True, options={"type": "undirected"}), "ab bc", "both directed and"),
         (linked({"in_service": False}, {}), "ab bc", "'in_service': false"),
         (vis(["from"], None), "ab bc", "value of 'arrows'"),
         (
@@ -364,6 +383,8 @@ def test_small_files_cannot_ask_for_much():
     network = nxi.Network.read(stream(roads))
     assert (len(network), nxi.is_invertible(network, 7, 2)) == (10**6, True)
     assert nx.number_of_isolates(read(roads.replace("1000000", "9"))) == 7
+    with pytest.raises(nxi.FormatError, match="declares 4,000,000 nodes"):
+        nxi.Network.read(stream("% bip\n% 1 2000000 2000000\n1 2\n"))
     names = " ".join(map(str, range(3000)))
     assert len(read(f'digraph {{node [label="{"x" * 10**5}"] {names}}}')) == 3000
     with pytest.raises(nxi.FormatError, match="limit"):

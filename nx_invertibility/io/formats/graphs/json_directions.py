@@ -1,5 +1,17 @@
-"""The ways in which graphs in JSON state the direction of their edges."""
+"""The fields by which a graph in JSON states the direction of its edges.
 
+In order of precedence, an edge's direction comes from:
+
+1. its own ``directed`` or ``undirected`` flag, or vis.js's ``arrows``;
+2. a setting of the whole graph, such as Graphology's ``options.type``;
+3. any other field of the edge, such as ``bidirectional`` or ``data.directed``.
+
+A field of the third kind may be the user's own attribute, so it never overrules the first two. If
+it contradicts them, the user gets a warning.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,17 +22,19 @@ from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 from nx_invertibility.io.tables.dialect import Dialect
 from nx_invertibility.io.tables.edge_table import EdgeTable
-from nx_invertibility.io.tables.rules.directions import TRUTH, apply_directions
+from nx_invertibility.io.tables.rules.directions import TRUTH, apply_directions, stated_direction
 
-# Where a file keeps what holds for the whole graph.
-_SETTINGS = ("options", "graph", "attributes", "data", "metadata")
-_KINDS = {"directed": True, "undirected": False, "mixed": True}
-_KIND_KEYS = ("type", "edgedefault", "defaultedgetype", "mode")
-# The values by which a field says that an edge is not there.
+_ELEMENT_LISTS = ("nodes", "edges", "links", "elements", "adjacency")
+# For each field that can switch an edge off, the value that does so.
 _SWITCHED_OFF = {
     **dict.fromkeys(("hidden", "disabled", "deleted", "removed", "out_of_service"), True),
     **dict.fromkeys(("visible", "enabled", "active", "in_service"), False),
 }
+_BACKWARD_WORDS = ("back", "backward", "backwards", "reverse", "reversed")
+_UNKNOWN_ARROWS = "A value of 'arrows' is not 'to' or 'from', and was passed over"
+
+# Most edges repeat the same few fields.
+_stated_direction = lru_cache(1024)(stated_direction)
 
 
 def flag(value: Any) -> bool | None:
@@ -35,99 +49,145 @@ def with_nested(element: Attributes) -> Attributes:
 
 
 class EdgeDirections:
-    """Adds edges in the direction that they, or else the graph's settings, state."""
+    """Adds edges to a graph in their stated direction, and collects warnings about the rest."""
 
     def __init__(self, content: Attributes, document: Document) -> None:
         self._document = document
-        self._doubts: dict[str, None] = {}
+        self._warnings: dict[str, None] = {}
         self._arrows_given: set[bool] = set()
-        levels = [content, *(content.get(key) for key in _SETTINGS)]
-        stated = [self._of_graph(level) for level in levels if isinstance(level, dict)]
-        self._default = next((way for way in stated if way is not None), None)
-        options = content.get("options")
-        if self._default is None and isinstance(options, dict) and options.get("type"):
-            self._doubt("The 'type' in 'options' is not directed, undirected or mixed")
+        self._arcs: set[tuple[str, str]] = set()
+        # The arcs that a field implies but that were not added, each with the field's name.
+        self._implied_arcs: dict[tuple[str, str], str] = {}
+        self._default = self._graph_direction(content)
         self._default_arrows: Any = content
-        for key in ("options", "edges", "arrows"):  # as vis.js has them
+        for key in ("options", "edges", "arrows"):  # the path to vis.js's default
             is_object = isinstance(self._default_arrows, dict)
             self._default_arrows = self._default_arrows.get(key) if is_object else None
 
-    def add_edge(self, graph: DeclaredGraph, tail: str, head: str, edge: Attributes) -> None:
-        """Add an edge; the flags for its direction are taken out of `edge`."""
-        directed = self._flag(edge, "directed")
-        undirected = self._flag(edge, "undirected")
+    def add_edge(
+        self,
+        graph: DeclaredGraph,
+        tail: str,
+        head: str,
+        edge: Attributes,
+        wrapper: Attributes | None = None,
+    ) -> None:
+        """Add an edge with the attributes `edge`, from which ``directed`` is removed.
+
+        `wrapper` has the fields that Cytoscape keeps beside an element's ``data``.
+        """
+        directed, undirected = self._flag(edge, "directed"), self._flag(edge, "undirected")
         edge.pop("directed", None)
-        edge = with_nested(edge)  # only now, since Graphology's attributes are the user's own
+        fields = [*_scalar_fields(edge, depth=1), *_scalar_fields(wrapper or {}, depth=1)]
+        edge = with_nested(edge)
         if directed is None and undirected is not None:
             directed = not undirected
         if directed is None and self._default is not False:
-            ends = self._arrowheads(edge.get("arrows"))
-            self._arrows_given.add(bool(ends))
-            if ends:
-                at_tail, at_head = ends
+            arrowheads = self._arrowheads(edge.get("arrows"))
+            self._arrows_given.add(bool(arrowheads))
+            if arrowheads:
+                at_tail, at_head = arrowheads
                 directed = at_tail != at_head
                 tail, head = (head, tail) if at_tail and not at_head else (tail, head)
-        for key, is_off in _SWITCHED_OFF.items():
-            if key in edge and flag(edge[key]) is is_off:
-                finding = f"Edges with {key!r}: {str(is_off).lower()} were read as edges."
-                self._doubts[f"{finding} If they are none, remove them."] = None
-        graph.add_edge(tail, head, self._default if directed is None else directed, edge, None)
+        directed = self._default if directed is None else directed
+        for name, value in fields:
+            stated = _stated_direction(name, value)
+            directed = stated if directed is None else directed
+            if stated and not directed:
+                self._warn_of_contradiction(name)
+            elif stated is False or _points_backward(name, value):
+                self._implied_arcs[head, tail] = name
+            elif name in _SWITCHED_OFF and flag(value) is _SWITCHED_OFF[name]:
+                finding = f"Edges with {name!r}: {str(flag(value)).lower()} were read as edges."
+                self._warnings[f"{finding} If they are none, remove them."] = None
+        self._arcs.update([(tail, head), (head, tail)] if directed is False else [(tail, head)])
+        graph.add_edge(tail, head, directed, edge, None)
 
     def warn(self) -> None:
-        """Tell of what was not understood."""
+        """Issue the collected warnings. Call it after the last edge."""
         if len(self._arrows_given) > 1 and self._default is None:
-            self._doubt("Some edges have 'arrows'; those without were read as directed too")
-        for doubt in self._doubts:
-            self._document.warn(doubt, None)
+            self._warn_later("Some edges have 'arrows'; those without were read as directed too")
+        for arc, name in self._implied_arcs.items():
+            if arc not in self._arcs:  # OSMnx, for one, lists both arcs of a two-way street.
+                self._warn_of_contradiction(name)
+        for message in self._warnings:
+            self._document.warn(message, None)
 
-    def _of_graph(self, settings: Attributes) -> bool | None:
-        for name, value in settings.items():
-            key = header_key(name[:30]).removeprefix("is")
-            if (
-                key in ("directed", "undirected")
-                and (said := self._flag(settings, name)) is not None
-            ):
-                return said == (key == "directed")
-            if key in _KIND_KEYS and isinstance(value, str) and header_key(value) in _KINDS:
-                return _KINDS[header_key(value)]
-        return None
+    def _graph_direction(self, content: Attributes) -> bool | None:
+        """Return whether the graph's settings call it directed; None if they do not say."""
+        settings = {key: value for key, value in content.items() if key not in _ELEMENT_LISTS}
+        stated = []
+        for name, value in _scalar_fields(settings, depth=2):
+            if (directed := _stated_direction(name, value)) is not None:
+                stated.append(directed)
+            elif header_key(name).removeprefix("is") in ("directed", "undirected"):
+                self._flag({name: value}, name)
+        if len(set(stated)) > 1:
+            self._warn_later("The file calls the graph both directed and undirected")
+        options = content.get("options")
+        kind = options.get("type") if isinstance(options, dict) else None
+        if not stated and kind == "mixed":  # Graphology flags the undirected edges of such a graph.
+            return True
+        if not stated and kind:
+            self._warn_later("The 'type' in 'options' is not directed, undirected or mixed")
+        return stated[0] if stated else None
 
     def _flag(self, element: Attributes, key: str) -> bool | None:
         value = element.get(key)
         if value is None:
             return None
         if flag(value) is None:
-            self._doubt(f"A value of {key!r} is neither true nor false, and was passed over")
+            self._warn_later(f"A value of {key!r} is neither true nor false, and was passed over")
         return flag(value)
 
     def _arrowheads(self, arrows: Any) -> tuple[bool, bool] | None:
-        """Say whether vis.js draws an arrow towards the tail, and one towards the head."""
+        """Return whether vis.js draws an arrowhead at the tail and at the head, if stated."""
         drawn: dict[str, bool] = {}
         for given in (self._default_arrows, arrows):
             if isinstance(given, str):
-                drawn = {place: place in given.lower() for place in ("from", "middle", "to")}
+                drawn = {end: end in given.lower() for end in ("from", "middle", "to")}
                 if given.strip() and not any(drawn.values()):
-                    self._doubt("A value of 'arrows' is not 'to' or 'from', and was passed over")
+                    self._warn_later(_UNKNOWN_ARROWS)
                     return None
             elif isinstance(given, dict):
-                for place in given.keys() & {"from", "middle", "to"}:
-                    arrow = given[place]
-                    drawn[place] = bool(
+                for end in given.keys() & {"from", "middle", "to"}:
+                    arrow = given[end]
+                    drawn[end] = bool(
                         arrow.get("enabled", True) if isinstance(arrow, dict) else arrow
                     )
             elif given is not None:
-                self._doubt("A value of 'arrows' is not 'to' or 'from', and was passed over")
+                self._warn_later(_UNKNOWN_ARROWS)
         if not drawn:
             return None
         return drawn.get("from", False), drawn.get("to", False) or drawn.get("middle", False)
 
-    def _doubt(self, finding: str) -> None:
+    def _warn_of_contradiction(self, name: str) -> None:
+        self._warn_later(
+            f"The field {name!r} gives some edges another direction than they were read with"
+        )
+
+    def _warn_later(self, finding: str) -> None:
+        """Keep a warning about direction, unless the user has chosen the direction."""
         if self._document.directed is None:
             advice = "Correct it, or give directed=True or False (--directed, --undirected)."
-            self._doubts[f"{finding}. {advice}"] = None
+            self._warnings[f"{finding}. {advice}"] = None
+
+
+def _scalar_fields(element: Attributes, depth: int) -> Iterator[tuple[str, str | float]]:
+    """Yield an object's names and scalar values, then those of objects up to `depth` inside it."""
+    yield from (field for field in element.items() if isinstance(field[1], str | int | float))
+    for value in element.values() if depth else ():
+        if isinstance(value, dict):
+            yield from _scalar_fields(value, depth - 1)
+
+
+def _points_backward(name: str, value: object) -> bool:
+    if name in ("reverse", "reversed"):
+        return flag(value) is True
+    return name in ("dir", "direction") and str(value).lower() in _BACKWARD_WORDS
 
 
 def apply_direction_fields(parsed: Parsed, document: Document) -> None:
-    """Where no direction is stated, read fields such as ``bidirectional`` as in a table."""
+    """If no direction was stated, read edge attributes such as arrows by the rule for tables."""
     if parsed.directed is None and len(parsed.tails):
         apply_directions(EdgeTable(parsed, Dialect("\t", []), document, np.empty(0, np.int32)))

@@ -228,24 +228,26 @@ def _are_elements(listed: Any) -> bool:
 
 
 def _read_cytoscape(elements: Any, content: Attributes, document: Document) -> Parsed:
-    def data_of(listed: Any) -> list[Attributes]:
-        data = [element.get("data") for element in _objects(listed, "elements", document)]
-        return _objects(data, "elements' data", document)
+    def checked(listed: Any) -> list[Attributes]:
+        found = _objects(listed, "elements", document)
+        _objects([element.get("data") for element in found], "elements' data", document)
+        return found
 
     if isinstance(elements, dict):
-        nodes, edges = data_of(elements.get("nodes", [])), data_of(elements.get("edges", []))
+        nodes, edges = checked(elements.get("nodes", [])), checked(elements.get("edges", []))
     else:
-        mixed = data_of(elements)
-        nodes = [data for data in mixed if not {"source", "target"} <= data.keys()]
-        edges = [data for data in mixed if {"source", "target"} <= data.keys()]
+        mixed = checked(elements)
+        nodes = [element for element in mixed if not {"source", "target"} <= element["data"].keys()]
+        edges = [element for element in mixed if {"source", "target"} <= element["data"].keys()]
     graph = DeclaredGraph(document)
-    for node in nodes:
+    for node in (element["data"] for element in nodes):
         node_id = _id(node.pop("id", None), document)
         graph.add_node(node_id, _label(node, "name", "label"), node, None)
     directions = EdgeDirections(content, document)
-    for edge in edges:
+    for element in edges:
+        edge = element.pop("data")
         tail, head = (_id(edge.pop(key, None), document) for key in ("source", "target"))
-        directions.add_edge(graph, tail, head, edge)
+        directions.add_edge(graph, tail, head, edge, element)
     directions.warn()
     return _finished(graph, "Cytoscape's JSON", document)
 

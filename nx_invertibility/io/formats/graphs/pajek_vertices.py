@@ -45,7 +45,7 @@ class Vertices:
 
         listed = self._listed(lines)
         self.numbers = self._numbering(listed, line)
-        self._places = {number: at for at, number in enumerate(self.numbers) if self._is_listed}
+        self._places = {n: at for at, n in enumerate(self.numbers)} if self._is_listed else {}
         self._labels: dict[int, str] = {}
         self.data: dict[int, Attributes] = {}
         for number, (label, attributes) in listed.items():

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.files.document import Document
+from nx_invertibility.files.limits import check_node_count
 from nx_invertibility.io.formats.lists import edgelist
 from nx_invertibility.io.parsed import Parsed
 
@@ -23,6 +24,7 @@ def separate_modes(parsed: Parsed, sizes: tuple[int, int], document: Document) -
             "A two-mode network numbers the nodes of each column from 1. For other names, give "
             "format='edgelist' and directed=False (--format, --undirected)."
         )
+    check_node_count(sum(sizes), len(document.data), document.source, with_data=True)
     columns = ids[parsed.tails], ids[parsed.heads]
     left, right = (
         np.union1d(column, np.arange(1, size + 1))

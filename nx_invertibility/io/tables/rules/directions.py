@@ -34,6 +34,7 @@ _TWO_WAY_FLAG = re.compile(
     r"(?:is)?(?:undirected|bidirectional|bidirected|mutual|symmetric|twoway|reversible)"
 )
 _DIRECTION_TITLE = re.compile(r"(?:edge|link)?(?:dir|direction|directionality|directedness)")
+_TYPE_TITLE = re.compile(r"(?:graph|network|(?:default)?edge)?(?:type|kind|mode|default)|classes")
 TRUTH = {
     **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "wahr", "vrai"), True),
     **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "falsch", "faux"), False),
@@ -68,6 +69,22 @@ def apply_directions(table: EdgeTable) -> None:
         is_about_direction = _DIRECTION_TITLE.fullmatch(key) or _ONE_WAY_FLAG.fullmatch(key)
         if is_about_direction and not _are_signs(set(words.values())):
             _warn(table, name, f"says {listing(sorted(words.values()), 'or', write=repr)}")
+
+
+def stated_direction(name: str, value: object) -> bool | None:
+    """Return True if a field says "directed", False for "undirected", and None if it says neither.
+
+    Examples are ``bidirectional: true``, ``isDirected: 0`` and ``type: "undirected"``.
+    """
+    key, word = header_key(name[:40]), header_key(str(value)[:40])
+    if (is_one_way := _ONE_WAY_FLAG.fullmatch(key)) or _TWO_WAY_FLAG.fullmatch(key):
+        flag = TRUTH.get(str(value).lower())
+        return None if flag is None else flag == bool(is_one_way)
+    # A regulation of the type "both" activates and inhibits, but has one direction.
+    is_vague = word in ("both", "mutual")
+    if _DIRECTION_TITLE.fullmatch(key) or (_TYPE_TITLE.fullmatch(key) and not is_vague):
+        return True if _ONE_WAY.fullmatch(word) else False if _TWO_WAY.fullmatch(word) else None
+    return None
 
 
 def _ways(name: str, words: set[str]) -> dict[str, _Way]:
