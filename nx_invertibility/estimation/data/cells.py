@@ -14,18 +14,23 @@ from nx_invertibility.wording import counted, listing
 _GAP = re.compile(r"\.|[-–—]+|\?|n\.a\.?|<na>|nat|#nv|missing", re.I)
 # What instruments and spreadsheets write in place of a value that they failed to give.
 _FAILURE = re.compile(
-    r"#?(?:ovr?flw?|ovf|ovr|over(?:[ _-]?(?:flow|load|range))?|o\.?l\.?|sat(?:urated)?)"
-    r"|out of range|range\?|invalid|err(?:or)?|[*#?+]{2,}|#[a-z/0]+[!?]|alq|aloq|> *(?:u?loq|max)",
+    r"[#+-]?(?:ovr?flw?|ovrflow|ovf|ovr|ovld|over(?:[ _-]?(?:flow|load|range))?|o\.?l"
+    r"|sat(?:urated)?)\.?|out of range|oor(?: ?[<>])?|range\?|invalid|err(?:or)?|[*#?+]{2,}|tntc"
+    r"|#[a-z/0]+[!?]|alq|aloq|> *(?:u?loq|max)|-?1\.#(?:inf|ind|qnan)0*|[+-]?∞",
     re.I,
 )
 # The same as numbers: SCPI's overflow and "not a number", and what data loggers write for a gap.
 _FAILURE_CODES = (9.9e37, -9.9e37, 9.91e37, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _BELOW_UNSTATED_LIMIT = re.compile(
     r"(?:<=?|≤|below) *(?:l?lo[qd]|[mq]?dl|ql|(?:detection )?limit)"
-    r"|bl{1,2}o?[qd]|b[qd]l|n\.?d\.?|not detected",
+    r"|bl{1,2}o?[qd]|b[qd]l|n[dq]|(?:not |un)(?:detect|quantifi)(?:ed|able)",
     re.I,
 )
 _INEQUALITY = re.compile(r"(?:([<≤⩽＜])|[>≥⩾＞])=?\s*")
+# A mark together with its limit, as in "BLQ (<0.2)" and "<LOQ (0.2)".
+_BELOW_STATED_LIMIT = re.compile(
+    rf"(?:{_BELOW_UNSTATED_LIMIT.pattern}) *(?:\( *<? *([^()]+?) *\)|< *(.+))", re.I
+)
 
 
 def is_gap(cell: str) -> bool:
@@ -117,6 +122,8 @@ def read_exact_cells(column: Column) -> Floats:
 
 
 def _split_inequality(cell: str) -> tuple[int, str]:
+    if marked := _BELOW_STATED_LIMIT.fullmatch(cell):
+        return -1, marked[1] or marked[2]
     match = _INEQUALITY.match(cell)
     return (0, cell) if match is None else (-1 if match[1] else 1, cell[match.end() :])
 
@@ -128,7 +135,7 @@ def _meaning(
         return parse_number(number, marks), side
     if is_gap(cell):
         return math.nan, 0
-    if not _BELOW_UNSTATED_LIMIT.fullmatch(cell):
+    if not _BELOW_UNSTATED_LIMIT.fullmatch(cell.replace(".", "")):
         raise ValueError(
             f"{cell[:60]!r} is not a number. The cells must hold real numbers, limits such as "
             "<0.3, or nothing."

@@ -25,6 +25,7 @@ _DAYS_THEN_CLOCK = re.compile(r"(-?\d+)(?: ?(?:days?|d),? \+?|[.:-](?=\d\d:\d\d:
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?|\.\d+) ?([^\W\d_]+)[ ,]*")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _UNIT_THEN_NUMBER = re.compile(r"([a-z]{3,})[ _]?(\d+(?:\.\d+)?)")
+_HOURS_THEN_MINUTES = re.compile(r"\d+ ?h ?[0-5]\d")
 _ISO_DURATION = re.compile(r"p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
 
 
@@ -53,6 +54,8 @@ def duration_seconds(cell: str) -> float | None:
         text = match[1] + (match[2] or "").replace("m", "min")
     elif match := _UNIT_THEN_NUMBER.fullmatch(text):
         text = match[2] + match[1]
+    elif _HOURS_THEN_MINUTES.fullmatch(text):
+        text += "min"
     amounts = _AMOUNT.findall(text)
     # An m alone may be months.
     units = SECONDS_PER_UNIT | ({"m": 60} if len(amounts) > 1 and "y" not in text else {})

@@ -31,8 +31,8 @@ _DEVIATIONS = tuple(
 _MEAN = re.compile(r"(.+?)[ _.(]+(?:mean|avg|average)\)?|(?:mean|avg|average)[ _.]+(.+)", re.I)
 # A minus sign between spaces, or before a longer number, is a subtraction.
 _REPLICATE = re.compile(
-    r"(.*?[^ _.,-])(?:(?:[_.#-]| #?)\d{1,2}| ?[(\[]#?\d{1,2}[)\]]|[ _.-]r\d+|(?:[ _.]|(?<=\d))[a-h]"
-    r"|(?:[ _.,-]+| ?[(\[])rep(?:l|licate)?[ _.#-]*(?:\d+|[a-z])[)\]]?)",
+    r"(.*?[^ _.,-])(?:(?:[_.:#‐‑–−-]| #?|\.{3})\d{1,2}| ?[(\[]#?\d{1,2}[)\]]|[ _.-]r\d+"
+    r"|(?:[ _.]|(?<=\d))[a-h]|(?:[ _.,-]+| ?[(\[])rep(?:l|licate)?[ _.#-]*(?:\d+|[a-z])[)\]]?)",
     re.I,
 )
 _REPLICATE_FIRST = re.compile(r"rep(?:l|licate)?[ _.#-]*(\d+)[ _.:-]+(.+)", re.I)
@@ -46,11 +46,15 @@ _UNIT = re.compile(rf"{_SIMPLE_UNIT}(?:(?: ?[/*·] ?|[ _]per[ _]|[ _]){_SIMPLE_U
 _BRACKETS = re.compile(
     r"(.+?)[ /]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|[{（]([^{}（）]*)[}）])"
 )
-_BEFORE_UNIT = re.compile(r" ?[/,] ?|[ _]in[ _]|[ _.]")
+# R's read.csv turns "x (nM)" into "x..nM.".
+_BRACKETS_AS_DOTS = re.compile(r"(.+?)\.{1,2}([^.]+)\.")
+_BEFORE_UNIT = re.compile(r" ?[/,:] ?|[ _]in[ _]|[ _.]")
 # The name, a unit, a replicate's number and "SD" may stand in any order.
 _MOST_ADDITIONS = 3
 
-_UNIT_OF_TIME = rf"(?:[ _.,/]*(?:in[ _])?(?:{'|'.join(SECONDS_PER_UNIT)})| ?[(\[].*)?"
+_UNIT_OF_TIME = rf"(?:[ _.,/]*(?:in[ _])?(?:{'|'.join(SECONDS_PER_UNIT)})\.?| ?[(\[].*)?"
+# The unit may follow without a separator, as in "TimeMin". The s of "times" is no unit.
+_WORD_BEFORE_UNIT = re.compile(r"^(?:time(?!s\b|s_)|elapsed(?:time)?|zeit)(?:in(?=...))?")
 # In "time of day" and "time (day 1)" the day is no unit.
 _PERIOD = re.compile(r"(?<![a-z])(?:of[ _](?:the[ _])?(?:day|week|year)|(?:day|week) ?\d)|['’]s")
 _MULTIPLE_OF_UNIT = re.compile(
@@ -232,7 +236,8 @@ def unit_of_time(title: str) -> float | None:
     """Return the seconds of the unit in a header such as ``Time (min)``, ``t_h`` or ``days``."""
     if _MULTIPLE_OF_UNIT.search(title.casefold()):  # "24 h" may be a step, or the kind of clock.
         return None
-    words = re.findall(r"[^\W\d_]+", _PERIOD.sub(" ", title.casefold()))
+    rest = _WORD_BEFORE_UNIT.sub("", _PERIOD.sub(" ", title.casefold()))
+    words = re.findall(r"[^\W\d_]+", rest)
     units = {SECONDS_PER_UNIT[word] for word in words if word in SECONDS_PER_UNIT}
     return units.pop() if len(units) == 1 and ":" not in title else None
 
@@ -248,6 +253,8 @@ def _without_note(text: str) -> Iterator[tuple[str, str]]:
         # After a slash may stand a formula's denominator, with a slip in it.
         if is_unit(note) or "/" not in text[match.end(1) : match.start(match.lastindex or 1)]:
             yield match[1], note
+    if (match := _BRACKETS_AS_DOTS.fullmatch(text)) and is_unit(match[2]):
+        yield match[1], match[2]
     for gap in _BEFORE_UNIT.finditer(text, 1):
         unit = text[gap.end() :]
         # Without brackets one letter is no unit: x_N may be x in the nucleus.

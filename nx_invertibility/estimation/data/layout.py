@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import filterfalse, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -172,6 +172,29 @@ def grouping_column(
     return None
 
 
+def alternating_labels(
+    column: Column, times: Floats, series: NDArray[np.intp]
+) -> NDArray[np.intp] | None:
+    """Return each row's label as a number, if a few labels take turns over time; else None.
+
+    Subjects that are sampled in turn look like this, although they share no time. A label must
+    have three rows on average, and must change in a third of the steps. A status column, such as
+    a heater's on and off, changes less often.
+    """
+    if column.cells.shape != times.shape or counts_replicates(column):
+        return None
+    rows = np.lexsort((times, series))
+    rows = rows[~np.isnan(times[rows])]
+    distinct = {column.texts[row] for row in rows}
+    if not 2 <= len(distinct) <= len(rows) / 3 or any(map(is_gap, distinct)):
+        return None
+    if any(is_number(text) and not text.removesuffix(".0").isdigit() for text in distinct):
+        return None
+    labels = _numbered(column.texts)
+    changes = np.count_nonzero(np.diff(labels[rows]))
+    return labels if changes >= max(len(rows) / 3, len(distinct) + 1) else None
+
+
 def _marks_blocks(texts: list[str], times: Floats, series: NDArray[np.intp]) -> bool:
     """Say whether the time starts again, and only where the label changes.
 
@@ -333,11 +356,18 @@ def _names_sensors(column: Column, headers: Headers) -> bool:
     return any(_is_sensor(word, headers) for word in words)
 
 
+def _describes_rows(column: Column) -> bool:
+    """Say whether a column gives each row's unit or replicate number."""
+    return counts_replicates(column) or _UNITS.fullmatch(header_key(column.title)) is not None
+
+
 def _is_on_its_side(table: list[Column], headers: Headers) -> bool:
     """Say whether the first column names sensors, and the header or a row holds the times."""
     if len(table) < 2 or any(column.cells.shape != table[0].cells.shape for column in table):
         return False
-    first, *rest = table
+    first, rest = table[0], list(filterfalse(_describes_rows, table[1:]))
+    if not rest:
+        return False
     times_above = sum(is_number(column.title) or is_time_text(column.title) for column in rest)
     if 2 * times_above > len(rest):
         return _names_sensors(first, headers)
@@ -350,6 +380,11 @@ def _is_on_its_side(table: list[Column], headers: Headers) -> bool:
 
 def _transposed(first: Column, rest: list[Column], headers: Headers) -> list[Column]:
     titles = [first.title, *first.texts]
+    for column in rest:
+        if _UNITS.fullmatch(header_key(column.title)):
+            pairs = zip(first.texts, column.texts, strict=True)
+            titles[1:] = [f"{title} ({unit})" if unit else title for title, unit in pairs]
+    rest = list(filterfalse(_describes_rows, rest))
     if all(headers.time_rank(title) is None for title in titles):
         titles[0] = f"time {first.title}"  # which may still state the unit
         if first.title and not first.title.startswith("Unnamed: "):

@@ -3,17 +3,20 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NoReturn, TypeAlias
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.errors import did_you_mean
-from nx_invertibility.estimation.data.cells import holds_numbers, is_gap
+from nx_invertibility.errors import did_you_mean, held_warnings
+from nx_invertibility.estimation.data.cells import holds_numbers, is_gap, read_cells
 from nx_invertibility.estimation.data.headers import Headers, Meaning, TimeRank, is_unit
 from nx_invertibility.estimation.data.layout import (
     Layout,
+    alternating_labels,
     counts_replicates,
     grouping_column,
     is_filler,
@@ -88,6 +91,12 @@ def assign_roles(
     roles = Roles(*(_grouped(found, role) for role in ("values", "deviations", "known")))
     _require_columns(roles, headers, sensors, time_column, columns, unused)
     _check_notes(found)
+    for column, meaning in zip(columns, meanings, strict=True):
+        if (
+            meaning is None
+            and (labels := alternating_labels(column, times, layout.series)) is not None
+        ):
+            _check_alternating_labels(column, labels, times, roles, is_silenced=sensors is not None)
     if unused:
         titles = [column.title or "one without a header" for column in unused]
         unused[0].warn(
@@ -150,6 +159,45 @@ def _refuse_several_runs(columns: list[Column], times: Floats, layout: Layout) -
             "its sensor's name, or give each run as an nxi.Experiment. If they are replicates of "
             "one run, call the column 'replicate'."
         )
+
+
+def _check_alternating_labels(
+    column: Column, labels: NDArray[np.intp], times: Floats, roles: Roles, *, is_silenced: bool
+) -> None:
+    """Refuse labels that take turns if each has its own curve; otherwise warn of the pooling.
+
+    `is_silenced` says that the column gets no other warning, because the user chose the sensors.
+    """
+    names = listing(dict.fromkeys(filter(None, column.texts)), most=4)
+    advice = "If they are subjects or runs, call the column 'subject'; if not, 'replicate'."
+    for measured in chain.from_iterable(roles.values.values()):
+        if measured.cells.ndim == 1 and _follows_labels(measured, labels, times):
+            raise column.error(
+                f"The column {column.title!r} may tell runs apart ({names}): {measured.title!r} "
+                f"follows another curve for each label. {advice}"
+            )
+    # Whole numbers that change irregularly are more likely a rounded measurement.
+    if is_silenced and (not holds_numbers(column) or np.diff(labels).all()):
+        column.warn(
+            "assumed-header",
+            f"The labels in column {column.title!r} take turns ({names}), and their rows are "
+            f"pooled as one run. {advice}",
+        )
+
+
+def _follows_labels(measured: Column, labels: NDArray[np.intp], times: Floats) -> bool:
+    """Say whether successive values of one label are at least twice as close as those of all.
+
+    On a common curve they are further apart, since more time lies between them.
+    """
+    with held_warnings():
+        values = read_cells(measured, limit=0)[0]
+    is_given = np.isfinite(values + times[measured.rows])
+    values, rows = values[is_given], measured.rows[is_given]
+    by_label = np.lexsort((times[rows], labels[rows]))
+    steps_within = np.abs(np.diff(values[by_label]))[np.diff(labels[rows][by_label]) == 0]
+    steps = np.abs(np.diff(values[np.argsort(times[rows], kind="stable")]))
+    return len(steps_within) >= 4 and bool(2 * steps_within.mean() < steps.mean())
 
 
 def _is_bookkeeping(column: Column, times: Floats) -> bool:

@@ -33,6 +33,8 @@ _HINT_OF_UNIT = re.compile(
 )
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 31)
 _EXCELS_FALSE_LEAP_DAY = 60
+# Excel's serial number of a day in 1968. Unix times and dates such as 200301 are larger still.
+_SMALLEST_SERIAL_DATE = 25_000
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,21 @@ def _refuse_serial_dates(column: Column, numbers: Floats) -> None:
             f"The column {column.title!r} begins at {numbers.min():.12g}, and may count seconds or "
             "days from some date. Write dates; or state the unit in the header, as in 'time (s)', "
             "and give start (--start)."
+        )
+    first_part, second_part, year = numbers // 10**6, numbers // 10**4 % 100, numbers % 10**4
+    smaller, larger = np.sort([first_part, second_part], axis=0)
+    is_day_and_month = (smaller >= 1) & (smaller <= 12) & (larger <= 31)
+    if np.ptp(numbers) and (is_day_and_month & np.isin(year, range(1900, 2100))).all():
+        raise column.error(
+            f"In column {column.title!r}, numbers such as {numbers[0]:08.0f} may be dates with the "
+            "day and the month first. Write dates as in 2024-03-01; or give start (--start), if "
+            "they are numbers."
+        )
+    if numbers.min() > max(_SMALLEST_SERIAL_DATE, 10 * np.ptp(numbers)):
+        column.warn(
+            "assumed-times",
+            f"The times begin at {numbers.min():.12g}, long after the initial state at time 0. If "
+            "they stand for dates, write dates. Otherwise settle it with start (--start).",
         )
 
 

@@ -49,6 +49,8 @@ def warns(pattern):
         "Time [s],0,0.5,2|x2,1.5,,3|x4,4,5,6",
         "t,0,0.5,2|X2 (nM),1.5,,3|x4,4,5,6",
         ",0,0.5,2|x2,1.5,,3|x4,4,5,6",
+        "time,unit,0,0.5,2|x2,nM,1.5,,3|x4,mM,4,5,6",
+        "Time..h.,x2..nM.,x4: nM" + ROWS,
     ],
 )
 def test_layouts_and_headers_that_mean_the_same(read, same, text, as_frame):
@@ -135,6 +137,9 @@ def test_an_array_holds_the_declared_outputs(read, same):
         "x2_1,x2_2",
         "x2-1,x2-2",
         "x2,x2-1",
+        "x2–1,x2–2",
+        "x2:1,x2:2",
+        "x2...1,x2...2",
         "X2 1,X2 2",
         "x2 (1),x2 (2)",
         "x2_rep1,x2_rep2",
@@ -324,6 +329,51 @@ def test_runs_are_never_pooled(read, text, sensors):
     header = text.partition(",")[0]
     with pytest.raises(nxi.FormatError, match=f"'{header}' tells analytes or runs"):
         read(text, sensors=sensors, known="u" if header == "u" else None)
+
+
+def in_turn(labels, offset):
+    """Two labels that are sampled alternately; the second one's curve is higher by `offset`."""
+    rows = (f"{labels[step % 2]},{step},{step / 10 + offset * (step % 2)}" for step in range(12))
+    return "|".join(["Tier,time,x2", *rows])
+
+
+@pytest.mark.parametrize("labels", ["ab", (101, 205)])
+def test_subjects_that_share_no_time_are_never_pooled_in_silence(read, labels):
+    for sensors in (None, ["x2"]):
+        with pytest.raises(nxi.FormatError, match="'Tier' may tell runs apart"):
+            read(in_turn(labels, 1), sensors=sensors)
+    with warns("'Tier' take turns .* pooled as one run"):
+        assert len(read(in_turn(labels, 0), sensors=["x2"]).times) == 12
+    assert len(read(in_turn(labels, 1).replace("Tier", "replicate")).times) == 12
+
+
+def test_a_status_column_tells_no_runs_apart(read):
+    rows = (f"{('off', 'on')[step // 6 % 2]},{step},{step // 6 % 2}" for step in range(24))
+    assert len(read("|".join(["heater,time,x2", *rows]), sensors=["x2"]).times) == 24
+
+
+@pytest.mark.parametrize("header", ["TimeMin", "timeminutes", "Time..min.", "ElapsedMin"])
+def test_a_unit_of_time_without_a_separator(read, same, header):
+    same(read(f"{header},x2|0,1|90,2", time_unit="h"), [0, 1.5], x2=[1, 2])
+    same(read("times,x2|0,1|90,2", time_unit="h"), [0, 90], x2=[1, 2])
+
+
+def test_numbers_that_may_be_dates(read, same):
+    with pytest.raises(nxi.FormatError, match="01032020 may be dates"):
+        read("time,x2|01032020,1|02032020,2", time_unit="day")
+    for first in (200301, 43891, 1583020800):
+        with warns("long after the initial state"):
+            read(f"time,x2|{first},1|{first + 9},2")
+        read(f"time,x2|{first},1|{first + 9},2", start=first)
+    same(read("time,x2|0h00,1|1h30,2", time_unit="h"), [0, 1.5], x2=[1, 2])
+
+
+def test_further_spellings_of_limits_and_overflows(read, same):
+    found = read("t,x2|0,BLQ (<0.5)|1,<LOQ (0.4)|2,BLQ<0.3|3,B.L.Q.|4,n.q.", detection_limit=0.2)
+    same(found, range(5), x2=[0.5, 0.4, 0.3, 0.2, 0.2])
+    assert (found.censoring["x2"] == -1).all()
+    with warns("in 4 cells, taken as gaps"):
+        same(read("t,x2|0,+OVER|1,Sat.|2,OOR >|3,1.#INF|4,1"), range(5), x2=[NAN] * 4 + [1])
 
 
 def test_runs_in_a_frames_index_are_not_pooled(read):

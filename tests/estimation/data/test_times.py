@@ -102,7 +102,7 @@ def test_a_frames_dates_come_back_across_summer_time(read, zone):
         (np.array(["2024-02", "2024-03"], "datetime64[M]"), [0, 29]),
         ([20240228, 20240301], [0, 2]),
         ([20240228.0, 20240301.0], [0, 2]),
-        ([20240228, 20240299], [20240228, 20240299]),
+        ([0, 20240299], [0, 20240299]),
     ],
 )
 def test_pythons_times(read, times, days):
