@@ -7,9 +7,13 @@ from scipy import linalg, sparse
 
 from nx_invertibility.arrays import Floats, real_numbers
 from nx_invertibility.models.linear import LinearSystem, Matrix
-from nx_invertibility.models.linear_labels import control_labels, signal_names
+from nx_invertibility.models.linear_labels import Labels, control_labels, signal_names
 from nx_invertibility.models.real_matrices import real_matrix
-from nx_invertibility.models.recognition import is_transfer_function, matrix_attributes
+from nx_invertibility.models.recognition import (
+    holds_transfer_function,
+    is_transfer_function,
+    matrix_attributes,
+)
 
 # The names under which libraries and files state the sampling time.
 SAMPLING_TIME_NAMES = ("dt", "ts", "Ts", "sampling_time", "sample_time")
@@ -27,8 +31,12 @@ def as_linear_system(x: Any) -> LinearSystem | None:
     elif is_transfer_function(x):
         A, B, C, D = _realisation(x)
     else:
-        return None
+        return as_linear_system(x.G) if holds_transfer_function(x) else None
     stated = [getattr(x, name) for name in SAMPLING_TIME_NAMES if hasattr(x, name)]
+    # nfoursid's models are always in discrete time, and do not record the sampling time.
+    is_from_nfoursid = hasattr(x, "u_column_names") and hasattr(x, "y_column_names")
+    if is_from_nfoursid:
+        stated.append(True)
     if not stated:
         given = ", ".join(f"model.{letter}" for letter in letters)
         raise TypeError(
@@ -44,7 +52,16 @@ def as_linear_system(x: Any) -> LinearSystem | None:
     if hasattr(x, "input_labels"):
         labels = [control_labels(x, kind) for kind in ("state", "input", "output")]
         system._names = signal_names(system.C, system.D, *labels)
+    elif is_from_nfoursid:
+        inputs, outputs = (_nfoursid_labels(x, letter) for letter in "uy")
+        system._names = signal_names(system.C, system.D, None, inputs, outputs)
     return system
+
+
+def _nfoursid_labels(system: Any, letter: str) -> Labels:
+    """Return the names of the inputs ("u") or outputs ("y"), or None for nfoursid's defaults."""
+    labels = list(getattr(system, f"{letter}_column_names"))
+    return None if labels == [f"${letter}_{at}$" for at in range(len(labels))] else labels
 
 
 def require_identity(E: Matrix | None) -> None:

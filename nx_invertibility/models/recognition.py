@@ -13,6 +13,7 @@ def is_model(x: object) -> bool:
         or _is_instance(x, "linear", "LinearSystem")
         or bool(matrix_attributes(x))
         or is_transfer_function(x)
+        or holds_transfer_function(x)
     )
 
 
@@ -32,6 +33,11 @@ def is_transfer_function(x: object) -> bool:
     """Say whether `x` is a transfer function like those of python-control and scipy.signal."""
     has_polynomials = hasattr(x, "num") and hasattr(x, "den")
     return hasattr(x, "dt") and (has_polynomials or (hasattr(x, "gain") and hasattr(x, "to_tf")))
+
+
+def holds_transfer_function(x: object) -> bool:
+    """Say whether `x` is like SIPPY's ARX and ARMAX models, whose transfer function is ``G``."""
+    return hasattr(x, "ts") and is_transfer_function(getattr(x, "G", None))
 
 
 def _is_instance(x: object, module_name: str, class_name: str) -> bool:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -162,6 +163,24 @@ def test_the_forces_and_sensors_of_a_structure():
 def test_a_bad_structure(change, message):
     with pytest.raises(ValueError, match=message):
         nxi.LinearSystem.from_second_order(**{"M": np.eye(2), "C": 0, "K": np.eye(2)} | change)
+
+
+def test_a_model_that_nfoursid_identified():
+    nfoursid = pytest.importorskip("nfoursid.nfoursid")
+    steps, drive = np.arange(60), DRIVE[0]
+    response = signal.dlsim(([0.5], [1, -0.8], 1), drive)[1][:, 0]
+    method = nfoursid.NFourSID(pd.DataFrame({"u": drive, "y": response}), ["y"], ["u"], 3)
+    method.subspace_identification()
+    model, _ = method.system_identification(rank=1)
+    assert nxi.simulate(model, steps, known={"u0": (steps, drive)})["y0"] == pytest.approx(response)
+    model.dt, model.u_column_names, model.y_column_names = 0.1, ["valve"], ["level"]
+    found = nxi.simulate(model, TIMES, known={"valve": KNOWN["u0"]})
+    assert found["level"] == pytest.approx(response)
+
+
+def test_a_polynomial_model_as_sippy_returns_it():
+    identified = SimpleNamespace(G=control.tf([0.5], [1, -0.5, 0], 0.1), ts=0.1)
+    assert nxi.simulate(identified, [0.1, 0.2], known={"u0": 1})["y0"] == pytest.approx([0, 0.5])
 
 
 def test_a_tiny_gain_keeps_its_zeros():
