@@ -1,11 +1,13 @@
 """Every example in the README and the manual runs, and prints what the page says.
 
-A page's ``pycon``, ``python`` and ``console`` blocks run in order in an empty folder that holds
-docs/examples and the data files that the page names. With NXI_UPDATE_PICTURES=1, the pictures that
-they save replace those of the same name in docs/images.
+A page's ``pycon``, ``python`` and ``console`` blocks run in order, in a folder that holds only what
+the installation page tells a reader to get. Datasets are put into the download cache beforehand, so
+nothing is downloaded. With NXI_UPDATE_PICTURES=1, the pictures that the examples save replace those
+of the same name in docs/images. The gallery is not run here, but by the site's build.
 """
 
 import doctest
+import gzip
 import os
 import re
 import shutil
@@ -15,6 +17,8 @@ from pathlib import Path
 
 import pytest
 
+from nx_invertibility.datasets.repository_names import REPOSITORIES
+
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(pycon|python|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -23,14 +27,33 @@ PAGES = [
     if BLOCK.search(page.read_text("utf-8"))
 ]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-DATA_FILE = re.compile(r"[\w.-]+\.(?:gz|bz2|zip|net|xml|ya?ml|json|mtx|sif|gml|graphml|paj|m)\b")
+DATASET = re.compile(rf"\b(?:{'|'.join(REPOSITORIES)}):[\w./-]+")
+# Each dataset's path in the download cache, and its copy in the folder of test data.
+CACHED = {
+    "biomodels:BIOMD0000000010": (
+        "biomodels/BIOMD0000000010.xml",
+        "models/sbml/BIOMD0000000010_Kholodenko2000.xml",
+    ),
+    "bigg:e_coli_core": ("bigg/e_coli_core.xml.gz", "models/bigg/e_coli_core.xml"),
+    "paper:C.elegans": ("newman/celegansneural.gml", "networks/gml/celegansneural.gml"),
+}
+PUBLISHED_FILES = re.findall(
+    r"^\| `(\w+\.\w+)` \|", (ROOT / "docs/installation.md").read_text("utf-8"), re.MULTILINE
+)
 
 
-def bring_data(code, folder, request):
-    """Link each data file that the code reads, and its neighbours, which a PEtab problem needs."""
-    wanted = {name for name in DATA_FILE.findall(code) if not (folder / name).exists()}
-    written = re.findall(r"(?:convert \S+ |write_\w+\(\w+, \"|Path\(\")([\w.-]+)", code)
-    for name in wanted - set(written):
+def fill_cache(code, cache, request):
+    for name in set(DATASET.findall(code)):
+        assert name in CACHED, f"The example would download {name}. Add it to CACHED."
+        cached, copy = CACHED[name]
+        content = (request.getfixturevalue("data") / copy).read_bytes()
+        (cache / cached).parent.mkdir(parents=True, exist_ok=True)
+        (cache / cached).write_bytes(gzip.compress(content) if cached.endswith(".gz") else content)
+
+
+def bring_published_files(code, folder, request):
+    """Copy each one that the code reads, and its neighbours, which a PEtab problem needs."""
+    for name in filter(code.__contains__, PUBLISHED_FILES):
         for path in request.getfixturevalue("data").rglob(name):
             for neighbour in path.parent.iterdir():
                 if neighbour.is_file() and not (folder / neighbour.name).exists():
@@ -67,8 +90,13 @@ def run_pycon(block, names, page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch, request):
     blocks = BLOCK.findall(page.read_text("utf-8"))
-    shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
-    bring_data("".join(block for _, block in blocks), tmp_path, request)
+    code = "".join(block for _, block in blocks)
+    # The README's examples run in the checkout, and the manual's in the folder of examples.
+    examples = tmp_path / "docs/examples" if page.parent == ROOT else tmp_path
+    shutil.copytree(ROOT / "docs/examples", examples, dirs_exist_ok=True)
+    bring_published_files(code, tmp_path, request)
+    fill_cache(code, tmp_path / "cache", request)
+    monkeypatch.setenv("NXI_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for language, block in blocks:

@@ -27,23 +27,32 @@ def test_the_api_reference_has_every_public_name():
         for name in module.__all__
         if not inspect.ismodule(getattr(module, name))
     ]
-    listed = re.findall(r"^\.\. auto\w+:: (\w+)", page("docs/api.md"), re.MULTILINE)
+    listed = re.findall(r"^   (\w+)$", page("docs/api.md"), re.MULTILINE)
     assert sorted(listed) == sorted(public)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_the_command_line_page_has_every_flag(command):
-    text = page("docs/command-line.md")
-    assert re.search(rf"^## .*\b{command}\b", text, re.MULTILINE)
-    options = group.get_command(None, command).params
+def test_the_command_reference_has_every_command(command):
+    assert f"## {command}\n\n```{{command-help}} {command}\n" in page("docs/command-line.md")
+
+
+def test_the_formats_page_has_every_reading_option():
+    """The command reference links there, and generates the tables of all other options."""
+    options = group.get_command(None, "info").params
     flags = {word for option in options for word in option.opts + option.secondary_opts}
-    assert {flag for flag in flags if flag.startswith("--")} <= set(re.findall(r"--[\w-]+", text))
+    described = set(re.findall(r"--[\w-]+", page("docs/formats.md")))
+    assert {flag for flag in flags if flag.startswith("--")} - described <= {"--json"}
+
+
+def test_every_example_file_is_listed():
+    files = {path.name for path in (ROOT / "docs/examples").iterdir()}
+    assert files == set(re.findall(r"\(examples/([\w.]+)", page("docs/installation.md")))
 
 
 def test_every_extra_for_users_is_described():
     extras = set(tomllib.loads(page("pyproject.toml"))["project"]["optional-dependencies"])
-    described = re.findall(r"^\| `(\w+)` \|", page("docs/compatibility.md"), re.MULTILINE)
-    assert extras - {"test", "docs", "bench", "dev"} <= set(described)
+    described = re.findall(r"^\| `(\w+)` \|", page("docs/installation.md"), re.MULTILINE)
+    assert extras - {"test", "docs", "lint", "bench", "dev"} <= set(described)
 
 
 def test_the_architecture_has_every_kernel_and_folder():
