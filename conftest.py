@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from collections import Counter
 from importlib.machinery import EXTENSION_SUFFIXES, FileFinder, SourceFileLoader
 from pathlib import Path
 
@@ -36,6 +37,14 @@ def pytest_addoption(parser):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not item.config.getoption("slow"):
         pytest.skip("It takes over ten seconds. Give --slow.")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say why tests were skipped, with one line for each reason."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"{count} skipped: {reason}")
 
 
 def pytest_configure(config):
@@ -75,7 +84,10 @@ def data():
     """The folder of real networks and models, which is not part of the project."""
     folder = Path(os.environ.get("NXI_TEST_DATA", Path(__file__).parent.parent / "shared/data"))
     if not folder.is_dir():
-        reason = f"no test data in {folder}; set NXI_TEST_DATA"
+        reason = (
+            f"It reads real networks and models, which are not in this repository or in {folder}. "
+            "Set NXI_TEST_DATA to their folder."
+        )
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
     return folder.resolve()
 
