@@ -42,5 +42,5 @@ def test_it_names_the_one_extra_that_brings_all_it_needs(cli, monkeypatch, modul
     status, out, err = cli("demo", "--full")
     assert (status, out) == (2, "")
     assert module in err
-    assert 'pip install "nx-invertibility[estimate]"' in err
+    assert 'nx-invertibility[estimate], run: pip install "casadi' in err
     assert cli("demo")[0] == 0

@@ -95,4 +95,4 @@ def test_without_the_extra_matrices_work_and_formulas_say_what_to_install():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "[(0, 0)]\n"
-    assert 'pip install "nx-invertibility[models]"' in done.stderr
+    assert 'nx-invertibility[models], run: pip install "sympy' in done.stderr

@@ -6,6 +6,7 @@ Smith et al., "Antimony: a modular model definition language", Bioinformatics 25
 import re
 from threading import Lock
 
+from nx_invertibility.extras import install_advice
 from nx_invertibility.files.document import Document
 
 _IMPORT = re.compile(r'(?:^|;)[ \t]*import[ \t]*"', re.MULTILINE)
@@ -21,7 +22,7 @@ def antimony_to_sbml(document: Document) -> bytes:
     except ModuleNotFoundError as error:
         raise ImportError(
             f"{document.source} is a model in Antimony, and reading it needs the package "
-            'antimony. Run: pip install "nx-invertibility[antimony]"',
+            f"antimony. {install_advice('antimony')}",
             name=error.name,
         ) from error
     text = document.text()
