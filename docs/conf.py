@@ -28,13 +28,15 @@ extensions = [
 templates_path = ["templates"]
 exclude_patterns = ["gallery", "templates"]
 default_role = "py:obj"
-smartquotes = False  # it would turn the two hyphens of a flag into a dash
+smartquotes_action = "D"  # only dashes: quotes stay straight, so that examples can be copied
 myst_heading_anchors = 3
 
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
 
 autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "groupwise"

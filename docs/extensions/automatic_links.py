@@ -12,7 +12,7 @@ from sphinx.addnodes import pending_xref
 import nx_invertibility as nxi
 
 # These terms are too common, or too often meant in their everyday sense, to be linked.
-UNLINKED_TERMS = {"candidate", "input", "place", "run", "sensor", "state", "suspect"}
+UNLINKED_TERMS = {"candidate", "input", "place", "rank", "run", "sensor", "state", "suspect"}
 GLOSSARY = (Path(__file__).parent.parent / "glossary.md").read_text("utf-8")
 TERMS = set(re.findall(r"^\w.*$", GLOSSARY.partition("{glossary}")[2], re.MULTILINE))
 TERM = re.compile(
@@ -32,7 +32,7 @@ FULL_NAMES = {
 
 def cross_reference(content, domain, kind, target):
     return pending_xref(
-        "", content, refdomain=domain, reftype=kind, reftarget=target, refexplicit=True
+        "", content, refdomain=domain, reftype=kind, reftarget=target, refexplicit=True, refwarn=True
     )
 
 

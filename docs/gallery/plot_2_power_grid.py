@@ -23,7 +23,9 @@ reactances = {
     (7, 11): 0.09, (8, 12): 0.12, (9, 10): 0.07, (10, 13): 0.10, (11, 12): 0.08,
     (11, 14): 0.13, (13, 14): 0.06,
 }  # fmt: skip
-grid = nx.Graph((u, v, {"weight": 1 / reactance}) for (u, v), reactance in reactances.items())
+grid = nx.Graph()
+for line, reactance in reactances.items():
+    grid.add_edge(*line, weight=1 / reactance)
 model = nxi.network_model(grid, "swing", inertia=1, damping=1)
 
 # %%

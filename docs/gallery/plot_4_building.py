@@ -88,7 +88,7 @@ plt.show()
 
 # %%
 # The model is exact here. That of a real building is not, and its errors would be taken for heat
-# gains: see :doc:`process noise </guides/noise>`.
+# gains. The option ``process_noise`` allows for them.
 
 # sphinx_gallery_start_ignore
 assert min(errors, key=errors.get) == "room"
