@@ -32,7 +32,13 @@ FULL_NAMES = {
 
 def cross_reference(content, domain, kind, target):
     return pending_xref(
-        "", content, refdomain=domain, reftype=kind, reftarget=target, refexplicit=True, refwarn=True
+        "",
+        content,
+        refdomain=domain,
+        reftype=kind,
+        reftarget=target,
+        refexplicit=True,
+        refwarn=True,
     )
 
 
