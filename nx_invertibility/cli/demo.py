@@ -7,7 +7,7 @@ import click
 from nx_invertibility.algorithms.invertibility import structural_invertibility
 from nx_invertibility.algorithms.result import InvertibilityResult
 from nx_invertibility.cli.reporting import emit, json_option
-from nx_invertibility.datasets.paper_example import eleven_node_example
+from nx_invertibility.datasets.examples import eleven_node_example
 from nx_invertibility.wording import listing
 
 INPUTS = ["x3", "x5", "x8"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 import networkx as nx
 
-from nx_invertibility.datasets.repository_names import is_dataset_name
+from nx_invertibility.datasets.repositories import is_dataset_name
 from nx_invertibility.io.reading import NetworkFile, open_network
 from nx_invertibility.network import Network
 

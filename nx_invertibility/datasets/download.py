@@ -1,4 +1,4 @@
-"""One file from a server: with a time-out, retries and progress, and whole or not at all."""
+"""Downloading one file, with a time-out, retries and a progress bar. No partial file is kept."""
 
 import sys
 import tempfile
@@ -12,48 +12,48 @@ from typing import IO, Any
 
 from tqdm import tqdm
 
-from nx_invertibility.datasets.integrity import check_whole
+from nx_invertibility.datasets.integrity import check_download
 from nx_invertibility.datasets.repositories import Remote
 from nx_invertibility.errors import FormatError
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.output import replacing
-from nx_invertibility.files.safe_json import parse_json
+from nx_invertibility.files.safe_parsers import parse_json
 
 _CHUNK_BYTES = 2**16
-_LONGEST_PAUSE = 10
-# A server that asks for a longer pause, in seconds, is not waited for.
-_LONGEST_REQUESTED_PAUSE = 120
-_ABSENT = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
-_TEMPORARY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_MAX_BACKOFF_SECONDS = 10
+# If a server asks for a longer pause than this, the download fails at once.
+_MAX_RETRY_AFTER_SECONDS = 120
+_NOT_FOUND_STATUSES = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
+_TEMPORARY_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _ADVICE = "Try again later, or download the file yourself and give its path."
 
 
 @dataclass(frozen=True)
 class Downloader:
-    """The user's settings for every request of one fetch."""
+    """Makes the requests of one call of `fetch`, with that call's settings."""
 
     timeout: float
     retries: int
     progress: bool | None
 
     def save(self, remote: Remote, path: Path) -> None:
-        """Download to `path`, which changes only once the file is known to be whole."""
+        """Download to `path`, which is replaced only after the download has passed its checks."""
         path.parent.mkdir(parents=True, exist_ok=True)
         for attempt in range(self.retries + 1):
             try:
                 with replacing(path) as temporary:
                     self._request(remote, temporary)
-                    check_whole(temporary, remote)
+                    check_download(temporary, remote)
                 return
             except (ConnectionError, TimeoutError, FormatError) as error:
-                requested = _requested_pause(error.__cause__)
-                if attempt == self.retries or requested > _LONGEST_REQUESTED_PAUSE:
+                requested = _retry_after(error.__cause__)
+                if attempt == self.retries or requested > _MAX_RETRY_AFTER_SECONDS:
                     raise
-            sleep(max(requested, min(2**attempt, _LONGEST_PAUSE)))
+            sleep(max(requested, min(2**attempt, _MAX_BACKOFF_SECONDS)))
 
     def json(self, remote: Remote) -> Any:
-        """Return a small answer of a repository's API, which is not cached."""
+        """Return the parsed JSON response of a repository's API. It is not cached."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "answer.json")
             self.save(remote, path)
@@ -78,25 +78,27 @@ class Downloader:
             try:
                 download(remote.url, receiver, None)
             except requests.RequestException as error:
-                raise self._explained(error, remote) from error
+                raise self._as_builtin_error(error, remote) from error
             finally:
                 receiver.close()
             # urllib3 checks this itself only from version 2.
-            if file.tell() < (receiver.announced or 0):
+            if file.tell() < (receiver.content_length or 0):
                 raise ConnectionError(f"The connection to {remote.url} was cut. {_ADVICE}")
 
-    def _explained(self, error: Any, remote: Remote) -> OSError:
-        """Return a built-in error, which users can catch without importing requests."""
+    def _as_builtin_error(self, error: Any, remote: Remote) -> OSError:
+        """Convert an exception of requests to a built-in one, which is easier to catch."""
         import requests
         from urllib3.exceptions import ReadTimeoutError
 
         if isinstance(error, requests.HTTPError):
             status = error.response.status_code
-            if status in _ABSENT:
+            if status in _NOT_FOUND_STATUSES:
                 return FileNotFoundError(f"{remote.url} does not exist ({status}). {remote.advice}")
-            is_temporary = status in _TEMPORARY or status >= HTTPStatus.INTERNAL_SERVER_ERROR
+            is_temporary = (
+                status in _TEMPORARY_STATUSES or status >= HTTPStatus.INTERNAL_SERVER_ERROR
+            )
             kind = ConnectionError if is_temporary else OSError
-            pause = _requested_pause(error)
+            pause = _retry_after(error)
             request = f", and asks to wait {pause:,.0f} s" if pause else ""
             return kind(f"The server refused {remote.url} with status {status}{request}. {_ADVICE}")
         causes = (error, *error.args)
@@ -112,8 +114,11 @@ class Downloader:
         )
 
 
-def _requested_pause(error: object) -> float:
-    """Return the seconds in a refusal's ``Retry-After``, a number or a date (RFC 9110, 10.2.3)."""
+def _retry_after(error: object) -> float:
+    """Return the seconds that a response's ``Retry-After`` header asks to wait, or 0.
+
+    The header holds a number of seconds or a date (RFC 9110, section 10.2.3).
+    """
     response = getattr(error, "response", None)
     value = "" if response is None else response.headers.get("Retry-After", "").strip()
     if value.isascii() and value.isdigit():
@@ -126,12 +131,12 @@ def _requested_pause(error: object) -> float:
 
 
 class _Receiver:
-    """The file that pooch writes to. It counts real bytes, where pooch's bar counts chunks."""
+    """The file object that pooch writes to. Its bar counts bytes, whereas pooch's counts chunks."""
 
     def __init__(self, file: IO[bytes], bar: Any, *, is_gzip: bool) -> None:
         self._file, self._bar, self._is_gzip = file, bar, is_gzip
         self._response: Any = None
-        self.announced: int | None = None
+        self.content_length: int | None = None
 
     def start(self, response: Any, **_: object) -> None:
         self._response = response
@@ -140,7 +145,7 @@ class _Receiver:
             response.raw.headers.discard("Content-Encoding")
         length = response.headers.get("Content-Length", "")
         is_exact = length.isdecimal() and "Content-Encoding" not in response.raw.headers
-        self.announced = self._bar.total = int(length) if is_exact else None
+        self.content_length = self._bar.total = int(length) if is_exact else None
 
     def write(self, chunk: bytes) -> None:
         self._file.write(chunk)

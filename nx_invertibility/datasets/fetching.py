@@ -1,4 +1,4 @@
-"""Public networks and models, by name."""
+"""`fetch`: downloading public networks and models by name, into a cache."""
 
 import math
 import os
@@ -8,12 +8,10 @@ import zlib
 from numbers import Integral, Real
 from pathlib import Path
 
-from nx_invertibility.datasets.biomodels import with_file_name
 from nx_invertibility.datasets.download import Downloader
-from nx_invertibility.datasets.netzschleuder_api import record_direction
 from nx_invertibility.datasets.paper_networks import paper_file
-from nx_invertibility.datasets.repositories import remote_file
-from nx_invertibility.datasets.repository_names import REPOSITORIES, is_dataset_name
+from nx_invertibility.datasets.repositories import REPOSITORIES, is_dataset_name, remote_file
+from nx_invertibility.datasets.repository_apis import record_direction, with_file_name
 from nx_invertibility.errors import FormatError, did_you_mean
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.files.output import replacing
@@ -47,8 +45,8 @@ def fetch(
     timeout : float
         How many seconds the server may send nothing.
     retries : int
-        How often to try again after a time-out, a server error or a damaged download. A
-        pause that the server asks for is kept, up to two minutes.
+        How often to try again after a time-out, a server error or a damaged download. If
+        the server asks for a pause of up to two minutes, the next attempt waits that long.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
 
@@ -71,13 +69,12 @@ def fetch(
 
     See Also
     --------
-    catalogue : The networks of the paper.
+    catalogue : The networks that ``paper:NAME`` can name.
     nx_invertibility.read_network, nx_invertibility.read_model : Open the file.
 
-    References
-    ----------
-    .. [1] L. Uieda et al., "Pooch: A friend to fetch your data files", Journal of Open Source
-       Software 5(45), 1943, 2020. Each repository states what to cite for its data.
+    Notes
+    -----
+    The data belong to their authors. Each repository states its terms and what to cite.
 
     Examples
     --------
@@ -86,7 +83,7 @@ def fetch(
     Traceback (most recent call last):
     ValueError: 'USAir97' is no name for suitesparse. Write GROUP/NAME, as in ...
     """
-    repository, dataset = _split(name)
+    repository, dataset = _split_name(name)
     if not (isinstance(timeout, Real) and 0 < timeout < math.inf):
         raise ValueError(f"timeout is {timeout!r}. Give a positive number of seconds.")
     if not (isinstance(retries, Integral) and retries >= 0):
@@ -112,7 +109,8 @@ def fetch(
     return wanted
 
 
-def _split(name: str) -> tuple[str, str]:
+def _split_name(name: str) -> tuple[str, str]:
+    """Split ``REPOSITORY:NAME`` into its two parts."""
     if not isinstance(name, str):
         raise TypeError(f"A dataset's name is text such as 'snap:wiki-Vote', not {name!r}.")
     repository, colon, dataset = name.partition(":")
@@ -134,7 +132,7 @@ def _cache_folder(cache: str | os.PathLike[str] | None) -> Path:
 
 
 def _extract(collection: Path, wanted: Path) -> None:
-    """Copy one file out of a zip, from whichever of its folders holds it."""
+    """Copy the file named like `wanted` out of the zip archive `collection`, from any folder."""
     try:
         with zipfile.ZipFile(collection) as archive:
             for member in archive.namelist():

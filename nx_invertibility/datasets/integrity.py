@@ -1,4 +1,8 @@
-"""Whether a download is whole. Only BioModels publishes checksums; other files must show it."""
+"""Checking that a download is complete and undamaged.
+
+Only BioModels publishes checksums. Other files are checked by their own structure: an archive's
+internal checksums, well-formed XML, or the expected number of lines.
+"""
 
 import bz2
 import gzip
@@ -19,19 +23,20 @@ _CHUNK_BYTES = 2**20
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
 
-def check_whole(path: Path, remote: Remote) -> None:
-    """Raise `FormatError` for an error page, or a file that is cut short or fails its checksum."""
+def check_download(path: Path, remote: Remote) -> None:
+    """Raise `FormatError` for an error page, a truncated file or a wrong checksum."""
     with path.open("rb") as file:
         refuse_web_page(preview(file.read(_CHUNK_BYTES)), remote.url)
     try:
-        problem = _problem(path, remote)
+        problem = _find_damage(path, remote)
     except (*_DAMAGE, UnicodeError, expat.ExpatError) as error:
         problem = f"is damaged ({error})"
     if problem:
         raise FormatError(f"The download {problem}, and was not kept. Try again later.", remote.url)
 
 
-def _problem(path: Path, remote: Remote) -> str | None:
+def _find_damage(path: Path, remote: Remote) -> str | None:
+    """Return what is wrong with the file, as the end of a sentence; None if it is intact."""
     size = path.stat().st_size
     if not size:
         return "is empty"
@@ -53,13 +58,13 @@ def _problem(path: Path, remote: Remote) -> str | None:
                     allowance -= _read_through(content, allowance, remote)
     elif path.suffix == ".xml":
         _check_well_formed(path, remote)
-    elif (lines := len(path.read_bytes().splitlines())) < remote.least_lines:
-        return f"has {lines:,} lines, not {remote.least_lines:,}"
+    elif (lines := len(path.read_bytes().splitlines())) < remote.min_lines:
+        return f"has {lines:,} lines, not {remote.min_lines:,}"
     return None
 
 
 def _read_through(stream: IO[bytes], allowance: int, remote: Remote) -> int:
-    """Read to the end, where the checksum is; return the number of bytes."""
+    """Read a compressed stream to its end, which verifies its checksum. Return its length."""
     total = 0
     while chunk := stream.read(_CHUNK_BYTES):
         total += len(chunk)

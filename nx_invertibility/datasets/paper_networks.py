@@ -1,4 +1,4 @@
-"""The 17 networks of the paper's Table I, and where they are published."""
+"""The 17 real networks in Table I of Kahl et al. (2019), and where they are published."""
 
 from typing import NamedTuple
 
@@ -18,8 +18,9 @@ class PaperNetwork(NamedTuple):
     dataset: str | None
 
 
-# The source is a name for `fetch`, HOST:PATH, HOST:PATH#MEMBER, or directions in words.
-_BOOK = "barabasi:translations/en/resources/networks.zip"
+# Each row ends with its source: a name for `fetch`, HOST:PATH, HOST:PATH#MEMBER, or, for a network
+# without a confirmed address, a description.
+_BARABASI_BOOK = "barabasi:translations/en/resources/networks.zip"
 _TNET = "opsahl:tnet/datasets/Cross_Parker"
 _ALON = "the file yeastinter_st.txt in the collection of complex networks of Uri Alon's lab"
 _EVA = "the EVA network at http://vlado.fmf.uni-lj.si/pub/networks/data/econ/Eva/Eva.htm"
@@ -35,7 +36,7 @@ _TABLE = (
      "snap:soc-Epinions1"),
     ("Little Rock", "Food web", 183, 2494, "Martinez 1991", "netzschleuder:foodweb_little_rock"),
     ("E.coli", "Metabolic", 1039, 5802, "Schellenberger et al. 2010",
-     f"{_BOOK}#metabolic.edgelist.txt"),
+     f"{_BARABASI_BOOK}#metabolic.edgelist.txt"),
     ("C.elegans", "Neuronal", 297, 2345, "White et al. 1986; Watts, Strogatz 1998",
      "newman:~mejn/netdata/celegansneural.zip#celegansneural.gml"),
     ("ArXiv-HepTh", "Citation", 27770, 352807, _ARXIV, "snap:cit-HepTh"),
@@ -48,7 +49,7 @@ _TABLE = (
     ("UCIonline", "Social communication", 1899, 20296, "Panzarasa, Opsahl, Carley 2009",
      "snap:CollegeMsg"),
     ("EmailKiel", "Social communication", 57194, 103731, "Ebel, Mielsch, Bornholdt 2002",
-     f"{_BOOK}#email.edgelist.txt"),
+     f"{_BARABASI_BOOK}#email.edgelist.txt"),
     ("Manufacturing", "Intraorganizational", 77, 2228, _CROSS, f"{_TNET}-Manufacturing_info.txt"),
     ("Consulting", "Intraorganizational", 46, 879, _CROSS, f"{_TNET}-Consulting_info.txt"),
 )
@@ -56,12 +57,12 @@ _TABLE = (
 
 
 def catalogue() -> list[PaperNetwork]:
-    """List the 17 real networks of the paper's Table I, in its order.
+    """List the 17 real networks in Table I of Kahl et al. (2019), in the table's order.
 
     Returns
     -------
     list of named tuples
-        Each has the paper's ``name``, ``field``, ``nodes`` and ``arcs``; the ``credit`` to cite;
+        Each has the table's ``name``, ``field``, ``nodes`` and ``arcs``; the ``credit`` to cite;
         the ``source``, which says where the data are published; and ``dataset``, the name to give
         to `fetch`, or None for a network that must be downloaded by hand.
 
@@ -71,9 +72,9 @@ def catalogue() -> list[PaperNetwork]:
 
     References
     ----------
-    .. [1] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural
-       Invertibility and Optimal Sensor Node Placement for Error and Input Reconstruction in
-       Dynamic Systems", Physical Review X 9, 041046, 2019.
+    .. [1] Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and
+       optimal sensor node placement for error and input reconstruction in dynamic systems.
+       Physical Review X 9, 041046.
 
     Examples
     --------
@@ -95,9 +96,9 @@ def catalogue() -> list[PaperNetwork]:
 
 
 def paper_file(name: str) -> tuple[Remote, str]:
-    """Return a network's address and, if that is a collection, its file name in there."""
+    """Return the file to download for a network, and the member to extract ("" for none)."""
     for known, _, _, arcs, _, source in _TABLE:
-        if _letters(known) != _letters(name):
+        if _name_key(known) != _name_key(name):
             continue
         if source in (_ALON, _EVA):
             raise ValueError(
@@ -109,7 +110,7 @@ def paper_file(name: str) -> tuple[Remote, str]:
             return remote_file(host, path), ""
         path, _, member = path.partition("#")
         cached_as = f"{host}/{path.rpartition('/')[2]}"
-        return Remote(f"{HOSTS[host]}/{path}", cached_as, least_lines=arcs), member
+        return Remote(f"{HOSTS[host]}/{path}", cached_as, min_lines=arcs), member
     names = [row[0] for row in _TABLE]
     raise ValueError(
         f"The paper has no network {name!r}."
@@ -117,5 +118,5 @@ def paper_file(name: str) -> tuple[Remote, str]:
     )
 
 
-def _letters(name: str) -> str:
+def _name_key(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))

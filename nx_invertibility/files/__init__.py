@@ -1,1 +1,1 @@
-"""Bytes to text, tables and XML: out of archives, within limits, and safely back to disk."""
+"""File handling shared by all readers: archives, encodings, tables, size limits, safe writing."""

@@ -1,4 +1,7 @@
-"""From a packed file to the one network or model inside it. Nothing is ever written to disk."""
+"""Unpacking: from a compressed file or an archive to the one network or model inside it.
+
+Everything happens in memory, so a member's path can never overwrite a file on disk.
+"""
 
 import io
 import posixpath
@@ -10,36 +13,38 @@ from dataclasses import replace
 from functools import partial
 
 from nx_invertibility.files import limits
-from nx_invertibility.files.combine import listed_models
-from nx_invertibility.files.compression import Allowance, decompressed, reporting_damage
+from nx_invertibility.files.compression import UnpackingBudget, decompressed, reporting_damage
 from nx_invertibility.files.document import Document
-from nx_invertibility.files.members import chosen_member
+from nx_invertibility.files.members import chosen_member, listed_models
 
-Members = dict[str, Callable[[], bytes]]
+# For each member's path, a function that unpacks the member.
+_MemberReaders = dict[str, Callable[[], bytes]]
 
 _TAR_MAGIC = re.compile(rb".{257}ustar(?:\x00|  \x00)", re.DOTALL)
-_UNREAD_WORKBOOKS = {
+_UNSUPPORTED_WORKBOOKS = {
     "xl/workbook.bin": "a binary Excel",
     "META-INF/manifest.xml": "an OpenDocument",
 }
 
 
 def unpack(document: Document) -> Document:
-    """Remove all packing. What is left of `member` chooses within the file that is returned.
+    """Remove every layer of compression and archiving, and return the file inside.
 
-    An Excel workbook and NumPy's ``.npz`` are zip files too, but are returned whole.
+    Excel workbooks and NumPy's ``.npz`` files are zip archives too, but are returned whole. If
+    ``document.member`` is a path such as ``"project.paj/2"``, the returned document's ``member`` is
+    the unused remainder, here ``"2"``.
     """
-    allowance = Allowance(len(document.data))
+    budget = UnpackingBudget(len(document.data))
     for _ in range(limits.MAX_ARCHIVE_DEPTH + 1):
         if _TAR_MAGIC.match(document.data):
-            document = _enter(document, _tar_members(document, allowance))
+            document = _open_chosen_member(document, _tar_members(document, budget))
         elif document.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            members = _zip_members(document, allowance)
+            members = _zip_members(document, budget)
             is_npz = members and all(name.endswith(".npy") for name in members)
             if is_npz or "xl/workbook.xml" in members:
                 return document
-            document = _enter(document, members)
-        elif (content := decompressed(document.data, document.source, allowance)) is not None:
+            document = _open_chosen_member(document, members)
+        elif (content := decompressed(document.data, document.source, budget)) is not None:
             document = replace(document, data=content)
         else:
             return document
@@ -50,36 +55,39 @@ def unpack(document: Document) -> Document:
 
 
 def zip_contents(archive: Document) -> Iterator[Document]:
-    """Yield every member of a zip file, within the limits."""
-    for name, content in _zip_members(archive, Allowance(len(archive.data))).items():
+    """Yield every member of a zip archive; raise if they exceed the unpacking limit."""
+    for name, read_member in _zip_members(archive, UnpackingBudget(len(archive.data))).items():
         with reporting_damage(archive.source):
-            member = Document(f"{archive.source}/{name}", content())
+            member = Document(f"{archive.source}/{name}", read_member())
         yield member
 
 
-def _enter(archive: Document, members: Members) -> Document:
-    for part, kind in _UNREAD_WORKBOOKS.items():
+def _open_chosen_member(archive: Document, members: _MemberReaders) -> Document:
+    """Return the member that holds the network or model, with the others as its siblings."""
+    for part, kind in _UNSUPPORTED_WORKBOOKS.items():
         if part in members:
             raise archive.error(f"This is {kind} workbook. Save it as .xlsx, or the sheet as CSV.")
 
-    def opened(name: str) -> Document:
+    def open_member(name: str) -> Document:
         with reporting_damage(archive.source):
             return Document(f"{archive.source}/{name}", members[name](), archive.encoding)
 
     chosen, rest = chosen_member(
-        list(members), archive, [] if archive.member in members else listed_models(members, opened)
+        list(members),
+        archive,
+        [] if archive.member in members else listed_models(members, open_member),
     )
     folder = posixpath.dirname(f"/{chosen}")
     siblings = {
-        posixpath.relpath(f"/{name}", folder).lower(): partial(opened, name)
+        posixpath.relpath(f"/{name}", folder).lower(): partial(open_member, name)
         for name in members
         if name != chosen
     }
-    inner = opened(chosen)
+    inner = open_member(chosen)
     return replace(archive, source=inner.source, data=inner.data, member=rest, siblings=siblings)
 
 
-def _check_count(count: int, archive: Document) -> None:
+def _check_member_count(count: int, archive: Document) -> None:
     if count > limits.MAX_ARCHIVE_MEMBERS:
         raise archive.error(
             f"The archive has more than {limits.MAX_ARCHIVE_MEMBERS:,} members, which is the "
@@ -87,20 +95,20 @@ def _check_count(count: int, archive: Document) -> None:
         )
 
 
-def _tidy(name: str) -> str:
+def _normalised_path(name: str) -> str:
     return posixpath.normpath(name.replace("\\", "/"))
 
 
-def _zip_members(document: Document, allowance: Allowance) -> Members:
+def _zip_members(document: Document, budget: UnpackingBudget) -> _MemberReaders:
     with reporting_damage(document.source):
         archive = zipfile.ZipFile(io.BytesIO(document.data))
-        _check_count(len(archive.infolist()), document)
+        _check_member_count(len(archive.infolist()), document)
         files = [entry for entry in archive.infolist() if not entry.is_dir()]
 
-    def content(entry: zipfile.ZipInfo) -> bytes:
-        allowance.spend(entry.file_size, document.source)
-        # zipfile bounds the output of deflate alone. The others get little input at a time,
-        # so that a member which lies about its size cannot flood the memory.
+    def read_member(entry: zipfile.ZipInfo) -> bytes:
+        budget.spend(entry.file_size, document.source)
+        # zipfile limits the size of its output only for deflate. bzip2 and LZMA are fed in small
+        # steps, so that a member with a false size cannot exhaust the memory.
         step = {zipfile.ZIP_BZIP2: 32, zipfile.ZIP_LZMA: 4096}.get(entry.compress_type, 2**20)
         unpacked = io.BytesIO()
         with archive.open(entry) as stream:
@@ -109,27 +117,27 @@ def _zip_members(document: Document, allowance: Allowance) -> Members:
                 unpacked.write(block)
         return unpacked.getvalue()
 
-    return {_tidy(entry.filename): partial(content, entry) for entry in files}
+    return {_normalised_path(entry.filename): partial(read_member, entry) for entry in files}
 
 
-def _tar_members(document: Document, allowance: Allowance) -> Members:
+def _tar_members(document: Document, budget: UnpackingBudget) -> _MemberReaders:
     files = []
     with reporting_damage(document.source):
         archive = tarfile.TarFile(fileobj=io.BytesIO(document.data))
         for count, entry in enumerate(archive, 1):
-            _check_count(count, document)
+            _check_member_count(count, document)
             if entry.size < 0:
                 raise tarfile.ReadError("a member has a negative size")
             if entry.isfile():
                 files.append(entry)
-        # tarfile takes a damaged header for the end, which would hide the members after it.
+        # tarfile treats a damaged header as the end of the archive, and would hide later members.
         if document.data[archive.offset : archive.offset + 512] != bytes(512):
             raise tarfile.ReadError("the end of the archive is missing")
 
-    def content(entry: tarfile.TarInfo) -> bytes:
-        if entry.issparse():  # Any other member's bytes are in memory already.
-            allowance.spend(entry.size, document.source)
+    def read_member(entry: tarfile.TarInfo) -> bytes:
+        if entry.issparse():  # Only a sparse member can be larger than the archive.
+            budget.spend(entry.size, document.source)
         stream = archive.extractfile(entry)
         return stream.read() if stream else b""
 
-    return {_tidy(entry.name): partial(content, entry) for entry in files}
+    return {_normalised_path(entry.name): partial(read_member, entry) for entry in files}

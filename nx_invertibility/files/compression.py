@@ -1,4 +1,4 @@
-"""Unpacking gzip, bzip2 and xz in memory, within the limits."""
+"""Decompressing gzip, bzip2 and xz in memory, with protection against decompression bombs."""
 
 import bz2
 import gzip
@@ -15,12 +15,16 @@ from typing import Any
 from nx_invertibility.errors import FormatError
 from nx_invertibility.files import limits
 
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_OPENER_BY_MAGIC: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_UNSUPPORTED = {b"(\xb5/\xfd": "Zstandard", b"7z\xbc\xaf'\x1c": "7-Zip", b"Rar!\x1a\x07": "RAR"}
+_UNSUPPORTED_BY_MAGIC = {
+    b"(\xb5/\xfd": "Zstandard",
+    b"7z\xbc\xaf'\x1c": "7-Zip",
+    b"Rar!\x1a\x07": "RAR",
+}
 _BLOCK_BYTES = 2**20
 # What the standard library raises on damaged data; RuntimeError is for encrypted members.
 _DAMAGE = (
@@ -29,16 +33,16 @@ _DAMAGE = (
 )
 
 
-class Allowance:
-    """The bytes that a file may still unpack to, all its layers and members together."""
+class UnpackingBudget:
+    """The number of bytes that one file may still unpack to, over all its layers and members."""
 
     def __init__(self, packed_bytes: int) -> None:
-        self._left = limits.unpacking_allowance(packed_bytes)
+        self._bytes_left = limits.unpacking_allowance(packed_bytes)
 
     def spend(self, count: int, source: str) -> None:
-        """Refuse, or count the bytes as taken."""
-        self._left -= count
-        if self._left < 0:
+        """Subtract `count` bytes from the budget; raise `FormatError` if it is used up."""
+        self._bytes_left -= count
+        if self._bytes_left < 0:
             raise _too_large(source)
 
 
@@ -53,7 +57,7 @@ def _too_large(source: str) -> FormatError:
 
 @contextmanager
 def reporting_damage(source: str) -> Iterator[None]:
-    """Turn whatever a damaged archive raises in the block into a `FormatError`."""
+    """Convert the exceptions that a damaged archive raises inside the block to `FormatError`."""
     try:
         yield
     except FormatError:
@@ -66,19 +70,21 @@ def reporting_damage(source: str) -> Iterator[None]:
         ) from None
 
 
-def decompressed(data: bytes, source: str, allowance: Allowance) -> bytes | None:
-    """Remove one layer of compression; return None where there is none."""
-    for magic, name in _UNSUPPORTED.items():
+def decompressed(data: bytes, source: str, budget: UnpackingBudget) -> bytes | None:
+    """Remove one layer of compression, or return None if `data` is not compressed."""
+    for magic, name in _UNSUPPORTED_BY_MAGIC.items():
         if data.startswith(magic):
             raise FormatError(f"This is a {name} file. Unpack it first.", source)
-    opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, data)), None)
+    opener = next(
+        (opener for magic, opener in _OPENER_BY_MAGIC.items() if re.match(magic, data)), None
+    )
     if opener is None:
         return None
     packed, content = io.BytesIO(data), io.BytesIO()
     with reporting_damage(source), opener(packed) as stream:
         while block := stream.read(_BLOCK_BYTES):
-            allowance.spend(len(block), source)
-            # Judging by the part read so far stops a large bomb as early as a small one.
+            budget.spend(len(block), source)
+            # Checking the ratio of the part read so far stops a large bomb early.
             if content.tell() > limits.unpacking_allowance(packed.tell()):
                 raise _too_large(source)
             content.write(block)

@@ -1,4 +1,4 @@
-"""One file in memory, as every reader of networks and models receives it."""
+"""`Document`: one file in memory, which is what every reader of networks and models receives."""
 
 import posixpath
 import re
@@ -18,25 +18,28 @@ def unpacked_name(path: str) -> str:
 
 @dataclass(frozen=True)
 class Document:
-    """One unpacked file, with the options that bear on parsing it."""
+    """A file's name and bytes, with the user's options for parsing it.
+
+    `source` is the path as messages show it. The options are those of `read_network`.
+    """
 
     source: str
     data: bytes = field(repr=False)
     encoding: str | None = None
-    # The user's choice where the file itself holds several networks.
+    # Which network to read, if the file holds several.
     member: str | None = None
     columns: Sequence[str | int] | None = None
     header: bool | None = None
     delimiter: str | None = None
     keep_zeros: bool | None = None
     label: str | None = None
-    # Applied after parsing; a reader needs it only to know that the direction is settled.
+    # The direction is applied after parsing. Readers use it only to omit warnings about direction.
     directed: bool | None = None
-    # The other files of its archive, by their relative path in lower case; a call unpacks one.
+    # The other files of the same archive: a function that unpacks each, by its lower-case path.
     siblings: Mapping[str, Callable[[], "Document"]] = field(default_factory=dict, repr=False)
     # The size of the file as it was given, before any unpacking.
     stored_bytes: int = 0
-    # A spreadsheet's row is never cut short, so its blank cells are meant.
+    # In a worksheet, blank cells are intended; in a text file they may mean a truncated row.
     is_sheet: bool = False
 
     @property
@@ -50,7 +53,7 @@ class Document:
         return opener() if opener else None
 
     def text(self) -> str:
-        """Decode the file; lines end in a line feed. Call it once, since it may warn."""
+        """Decode the file. Call this only once, because it may warn about the encoding."""
         return decode(self.data, self.source, self.encoding)
 
     def error(self, message: str, line: int | None = None) -> FormatError:
@@ -58,5 +61,5 @@ class Document:
         return FormatError(message, self.source, line or None)
 
     def warn(self, message: str, line: int | None) -> None:
-        """Tell the user of a guess that may be wrong."""
+        """Warn about a guess that may be wrong, naming the file and the line."""
         warn(str(self.error(message, line)))

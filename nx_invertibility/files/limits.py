@@ -1,32 +1,38 @@
-"""How much a file may ask for. Each limit is checked before the memory is taken."""
+"""Size limits that keep a small file from using a lot of time or memory.
+
+Most limits are a fixed allowance plus an amount for each byte of the file, so large honest files
+pass. *Unlisted* items are those that a file implies without writing them out, such as nodes that
+are only counted in a header. Each limit is checked before the memory is allocated.
+"""
 
 from nx_invertibility.errors import FormatError
 
 # Positions of nodes and arcs are 32-bit integers.
 MAX_COUNT = 2**31 - 1
-# A node that is only declared costs memory but no bytes, so a tiny file could exhaust a machine.
+# Nodes that are only counted in a header.
 MAX_UNLISTED_NODES = 5_000_000
-# Defaults, empty cells and attributes that few edges have also take memory but no bytes.
+# Default attribute values, empty cells, and the gaps in attributes that few edges have.
 MAX_UNLISTED_VALUES = 10_000_000
-# A node or an edge takes about 400 bytes in a NetworkX graph, and 10 in a Network.
+# Nodes and edges of a NetworkX graph. Each takes about 400 bytes there, and 10 in a Network.
 MAX_UNLISTED_GRAPH_ITEMS = 500_000
-# Each takes microseconds to parse, and a hundred of them can be packed into one byte.
+# XML tags in a workbook. Each takes microseconds to parse, and 100 compress to one byte.
 MAX_UNLISTED_TAGS = 500_000
 MAX_TAGS_PER_BYTE = 3
-# Packed well, a random matrix has at most about 4 edges to a byte.
+# A well-compressed random matrix has at most about 4 edges for each byte.
 MAX_ITEMS_PER_BYTE = 8
 MAX_UNPACKED_BYTES = 8 * 2**30
-# Real networks pack 3 to 30 times; a dense matrix of zeros packs further, but is small.
+# Real networks compress 3 to 30 times. A dense matrix of zeros compresses further, but is small.
 MAX_PACKING_RATIO = 200
 UNPACKED_BYTES_AT_ANY_RATIO = 128 * 2**20
 MAX_ARCHIVE_DEPTH = 4
 MAX_ARCHIVE_MEMBERS = 100_000
-# Of brackets in GML, JSON and DOT, elements in XML, and cells and structs in a MAT-file.
+# The depth of brackets in GML, JSON and DOT, of XML elements, and of cells and structs in
+# MAT-files.
 MAX_NESTING = 200
 
 
 def declared_count(word: str, what: str, source: str, line: int | None = None) -> int:
-    """Return a count of `what` (such as "entries") that a file declares."""
+    """Parse a count that a file declares. `what` names the things counted, such as "entries"."""
     if not (word.isascii() and word.isdigit()):
         raise FormatError(f"Expected the number of {what}, but found {word[:40]!r}.", source, line)
     if len(word) > 20 or int(word) > MAX_COUNT:
@@ -55,7 +61,7 @@ def check_node_count(
 
 
 def check_value_count(count: int, file_bytes: int, source: str, line: int | None = None) -> None:
-    """Refuse a number of edges and attribute values out of all proportion to the file."""
+    """Refuse a number of edges and attribute values that is far too large for the file's size."""
     limit = MAX_UNLISTED_VALUES + file_bytes
     if count > limit:
         raise FormatError(
@@ -67,7 +73,7 @@ def check_value_count(count: int, file_bytes: int, source: str, line: int | None
 
 
 def check_entry_count(count: int, stored_bytes: int, source: str) -> None:
-    """Refuse a matrix with a number of edges out of all proportion to the packed file."""
+    """Refuse a matrix with far too many edges for the size of the compressed file."""
     limit = MAX_UNLISTED_VALUES + MAX_ITEMS_PER_BYTE * stored_bytes
     if count > limit:
         raise FormatError(
@@ -78,7 +84,7 @@ def check_entry_count(count: int, stored_bytes: int, source: str) -> None:
 
 
 def check_graph_size(count: int, stored_bytes: int, source: str) -> None:
-    """Refuse to build a NetworkX graph out of all proportion to the packed file."""
+    """Refuse to build a NetworkX graph that is far too large for the compressed file's size."""
     limit = MAX_UNLISTED_GRAPH_ITEMS + MAX_ITEMS_PER_BYTE * stored_bytes
     if count > limit:
         raise FormatError(

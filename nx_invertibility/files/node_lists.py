@@ -1,4 +1,4 @@
-"""Lists of nodes, and tables of their costs."""
+"""Reading lists of nodes, and tables of the nodes' costs."""
 
 import math
 import os
@@ -19,16 +19,16 @@ _NODE_HEADERS = (
     *("node", "nodes", "nodeid", "nodename", "name", "names", "id", "ids", "label", "labels"),
     *("vertex", "vertices", "inputs", "sensors", "candidates", "states", "genes"),
 )
-# A header in a table; alone on a line, these could as well be nodes.
-_DOUBTFUL_HEADERS = ("input", "sensor", "candidate", "state", "species", "gene", "protein")
+# These count as headers in a table. Alone on a line, they could also be names of nodes.
+_AMBIGUOUS_HEADERS = ("input", "sensor", "candidate", "state", "species", "gene", "protein")
 _COST_HEADERS = ("cost", "costs", "price", "weight")
 
 
 def read_node_list(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[str]:
-    """Read names: one a line, all on one line with commas, or a table's ``node`` column."""
+    """Read node names: one per line, all on one line with commas, or a table's ``node`` column."""
     text, source, delimiter = table_text(open_table(path, encoding))
     rows = list(split_rows(text, source, "\t" if delimiter == SPACES else delimiter))
-    if len(rows) == 1 and _find(rows[0], _NODE_HEADERS) is None:
+    if len(rows) == 1 and _find_column(rows[0], _NODE_HEADERS) is None:
         return [name for name in rows[0].cells if name]
     column, rows = _below_node_header(rows, source)
     if not rows:
@@ -40,9 +40,9 @@ def read_node_list(path: str | os.PathLike[str], *, encoding: str | None = None)
 
 
 def _below_node_header(rows: list[Row], source: str) -> tuple[int, list[Row]]:
-    """Return the column that holds the names, and the rows that do."""
+    """Return the index of the column of names, and the rows below any title and header."""
     for at, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        column = _find(row, _NODE_HEADERS + _DOUBTFUL_HEADERS)
+        column = _find_column(row, _NODE_HEADERS + _AMBIGUOUS_HEADERS)
         if column is None:
             continue
         above = rows[:at]
@@ -52,7 +52,7 @@ def _below_node_header(rows: list[Row], source: str) -> tuple[int, list[Row]]:
         if len(row.cells) > 1:
             Table(source, ",", row.cells, rows[at + 1 :]).check_width()
             return column, rows[at + 1 :]
-        if above or _find(row, _NODE_HEADERS) is None:
+        if above or _find_column(row, _NODE_HEADERS) is None:
             warn(
                 f"{source}, line {row.line}: took {row.cells[0]!r} for the header, and the names "
                 "from below it. If it is a node, put the header 'node' on the first line."
@@ -71,7 +71,7 @@ def _below_node_header(rows: list[Row], source: str) -> tuple[int, list[Row]]:
 
 
 def read_costs(path: str | os.PathLike[str], *, encoding: str | None = None) -> dict[str, float]:
-    """Read a table of names and costs: two columns, or more with a header that says which."""
+    """Read a table of node names and costs. With more than two columns it needs a header."""
     text, source, delimiter = table_text(open_table(path, encoding))
     table = _cost_table(list(split_rows(text, source, delimiter)), source, delimiter)
     name_column, cost_column = _cost_columns(table)
@@ -90,7 +90,10 @@ def read_costs(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
 def _cost_table(rows: list[Row], source: str, delimiter: str) -> Table:
     start = count_title_rows(rows, delimiter)
     for at, row in enumerate(rows[:MOST_TITLE_ROWS]):
-        if len(row.cells) > 1 and None not in (_find(row, _COST_HEADERS), _find_names(row)):
+        if len(row.cells) > 1 and None not in (
+            _find_column(row, _COST_HEADERS),
+            _find_name_column(row),
+        ):
             start = at
             break
     table = Table(source, delimiter, [], rows)
@@ -105,8 +108,9 @@ def _cost_table(rows: list[Row], source: str, delimiter: str) -> Table:
 
 
 def _cost_columns(table: Table) -> tuple[int, int]:
+    """Return the indices of the column of names and of the column of costs."""
     header = Row(0, table.header)
-    name, cost = _find_names(header), _find(header, _COST_HEADERS)
+    name, cost = _find_name_column(header), _find_column(header, _COST_HEADERS)
     if name is not None and cost is not None:
         return name, cost
     for row in table.rows:
@@ -120,10 +124,10 @@ def _cost_columns(table: Table) -> tuple[int, int]:
     return (1, 0) if cost == 0 or name == 1 else (0, 1)
 
 
-def _find_names(header: Row) -> int | None:
-    return _find(header, _NODE_HEADERS + _DOUBTFUL_HEADERS)
+def _find_name_column(header: Row) -> int | None:
+    return _find_column(header, _NODE_HEADERS + _AMBIGUOUS_HEADERS)
 
 
-def _find(header: Row, names: tuple[str, ...]) -> int | None:
+def _find_column(header: Row, names: tuple[str, ...]) -> int | None:
     keys = [header_key(cell) for cell in header.cells]
     return next((keys.index(name) for name in names if name in keys), None)

@@ -1,4 +1,4 @@
-"""Writing files so that a failure loses nothing and a spreadsheet runs nothing."""
+"""Writing files safely: a failed write keeps the old file, and no CSV cell acts as a formula."""
 
 import csv
 import errno
@@ -10,20 +10,22 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_PARTIAL = ".partial-"
+_TEMPORARY_PREFIX = ".partial-"
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-](\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a temporary path of the same name, which replaces `path` if the block succeeds."""
+    """Yield a temporary path, which atomically replaces `path` if the block succeeds."""
     try:
         with _replacing(Path(path)) as temporary:
             yield temporary
     except OSError as error:
-        # A full disk names no file, and other failures name the temporary one.
-        if error.errno is not None and (not error.filename or _PARTIAL in str(error.filename)):
+        # Name the user's path: a full disk names no file, and other errors name the temporary file.
+        if error.errno is not None and (
+            not error.filename or _TEMPORARY_PREFIX in str(error.filename)
+        ):
             raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
         raise
 
@@ -38,7 +40,7 @@ def _replacing(wanted: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(wanted))
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(wanted))
-    folder = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=target.parent))
+    folder = Path(tempfile.mkdtemp(prefix=_TEMPORARY_PREFIX, dir=target.parent))
     try:
         temporary = folder / wanted.name
         yield temporary
@@ -54,11 +56,11 @@ def _replacing(wanted: Path) -> Iterator[Path]:
 def write_table(
     path: str | os.PathLike[str], header: Iterable[object], rows: Iterable[Iterable[object]]
 ) -> None:
-    """Write a CSV file. Text that a spreadsheet would run as a formula is led by an apostrophe."""
+    """Write a CSV or TSV file. Text that a spreadsheet would evaluate gets a leading apostrophe."""
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t" if Path(path).suffix.lower() == ".tsv" else ",")
-        writer.writerow(map(_inert, header))
-        writer.writerows(map(_inert, row) for row in rows)
+        writer.writerow(map(_escape_formula, header))
+        writer.writerows(map(_escape_formula, row) for row in rows)
 
 
 def looks_like_formula(text: str) -> bool:
@@ -66,7 +68,7 @@ def looks_like_formula(text: str) -> bool:
     return bool(_FORMULA_START.match(text)) and not _SIGNED_NUMBER.fullmatch(text)
 
 
-def _inert(cell: object) -> str:
+def _escape_formula(cell: object) -> str:
     text = "" if cell is None else str(cell)
     is_number = isinstance(cell, int | float)
     return f"'{text}" if not is_number and looks_like_formula(text) else text

@@ -1,4 +1,4 @@
-"""Text to rows of cells: the separator, quotes, comments and blank lines."""
+"""Splitting delimited text into rows of cells: delimiters, quotes, comments and blank lines."""
 
 import csv
 import re
@@ -14,7 +14,7 @@ SPACES = " "
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 1_000_000
 _BLOCK_CHARACTERS = 65_536
-_EXCEL_HINT = re.compile(r'\s*"?sep=(.)"?[ ,;\t]*\n', re.I)
+_EXCEL_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[ ,;\t]*\n', re.I)
 # Quoted cells, and the attributes that NetworkX writes at the end of a line.
 _QUOTED = re.compile(r'"[^"\n]*"|(?<= )\{[^{}\n]*\}(?=\n|$)')
 _DECIMAL_COMMA = re.compile(r"(?<= )[-+]?\d+,\d+(?= |$)")
@@ -24,7 +24,7 @@ _MAYBE_COMMENT = re.compile(r"\s*[#%/`]")
 
 
 class Row(NamedTuple):
-    """Trimmed cells, without the empty ones at the end, and the line where they start."""
+    """One row of a text table: the number of its first line, and its cells without outer spaces."""
 
     line: int
     cells: list[str]
@@ -35,13 +35,16 @@ class Row(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    """Say whether a line is a comment beyond doubt."""
+    """Say whether a line is certainly a comment, and cannot be a row of data."""
     return _COMMENT.match(line) is not None
 
 
 def find_delimiter(text: str) -> str:
-    """Return the separator that most rows have; a tab beats a semicolon, and that a comma."""
-    if hint := _EXCEL_HINT.match(text):
+    """Return the delimiter that most rows contain, or `SPACES` if there is none.
+
+    Tabs and semicolons are preferred to commas and bars, which also occur inside cells.
+    """
+    if hint := _EXCEL_SEP_LINE.match(text):
         return hint[1]
     lines = _QUOTED.sub("q", text[:_SAMPLE_CHARACTERS]).split("\n")
     filled = (line for line in lines if line.strip(" \t,;") and not is_comment(line))
@@ -50,11 +53,11 @@ def find_delimiter(text: str) -> str:
     rows_with = {mark: sum(mark in line for line in sample) for mark in "\t;,|"}
     if _commas_are_decimal(sample):
         rows_with[","] = 0
-    # Titles come first and may hold any sign, so a separator in the last row is preferred.
+    # A title may contain any character, so prefer a delimiter that the last row has too.
     found = [mark for mark, count in rows_with.items() if 2 * count >= len(sample) > 0]
     found = [mark for mark in found if mark in sample[-1]] or found
     if not found:
-        # Tabs at the ends of lines are as often stray as they are empty cells.
+        # Tabs at the end of a line may be stray characters as well as empty cells.
         return next((mark for mark in "\t;," if _only_titles_lack(mark, sample)), SPACES)
     best = max(found, key=lambda mark: rows_with[mark] * (1.0 if mark in ",|" else 1.5))
     if best == "\t" and not any("\t" in line.rstrip() for line in sample):
@@ -63,13 +66,13 @@ def find_delimiter(text: str) -> str:
 
 
 def _only_titles_lack(mark: str, sample: list[str]) -> bool:
-    """Say whether a short table with this separator stands below a longer title."""
+    """Say whether the lines without the delimiter `mark` all come first, as a title would."""
     has_mark = [mark in line.strip() for line in sample]
     return sum(has_mark) > 1 and has_mark == sorted(has_mark) and not _commas_are_decimal(sample)
 
 
 def _commas_are_decimal(sample: list[str]) -> bool:
-    """Tell ``a b 1,5`` from a comma-separated ``gene 1,5``."""
+    """Say whether the commas are decimal marks, as in ``a b 1,5``, and not delimiters."""
     if any(" " not in line or "," in _DECIMAL_COMMA.sub("", line) for line in sample):
         return False
     with_comma = [line for line in sample if "," in line]
@@ -79,7 +82,7 @@ def _commas_are_decimal(sample: list[str]) -> bool:
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the lines with their numbers, splitting only as much of the text as is asked for."""
+    """Yield each line with its number from 1. The text is split lazily, block by block."""
     start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start + _BLOCK_CHARACTERS)
@@ -91,7 +94,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """Return the cells of a line that may be prose, and so have stray quotes."""
+    """Split a line without interpreting quotes, for prose in which they may be unbalanced."""
     if delimiter == SPACES:
         return line.split()
     return [cell.strip().strip('"') for cell in line.rstrip(delimiter + " ").split(delimiter)]
@@ -107,11 +110,11 @@ def split_rows(
 ) -> Iterator[Row]:
     """Yield the rows that are neither blank nor comments.
 
-    `skip` is asked about each other line that starts with ``#`` or ``%``, by number and content.
-    Without `trim`, a row keeps the empty cells at its end.
+    A line such as ``#python,#numpy`` may be a comment or data; ``skip(number, line)`` decides, and
+    by default it is data. With `trim`, the empty cells at the end of a row are dropped.
     """
     lines = numbered_lines(text)
-    if hint := _EXCEL_HINT.match(text):
+    if hint := _EXCEL_SEP_LINE.match(text):
         lines = dropwhile(lambda line: line[0] <= hint[0].count("\n"), lines)
     for number, line in lines:
         if _MAYBE_COMMENT.match(line) and (
@@ -133,13 +136,16 @@ def split_rows(
 def _split_quoted(
     line: str, rest: Iterator[tuple[int, str]], delimiter: str, source: str, number: int
 ) -> list[str]:
+    """Split a line that has quotes. A quoted line break takes further lines from `rest`."""
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
-    # Only a cell that ends properly may run over lines, or a stray quote would swallow rows.
-    runs_on = line.count('"') % 2 == 1
-    lines = chain([line + "\n"], (more + "\n" for _, more in rest)) if runs_on else iter([line])
+    # A cell that spans lines is parsed strictly, or a stray quote would swallow later rows.
+    spans_lines = line.count('"') % 2 == 1
+    lines = chain([line + "\n"], (more + "\n" for _, more in rest)) if spans_lines else iter([line])
     try:
-        cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=runs_on))
+        cells = next(
+            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=spans_lines)
+        )
     except csv.Error as error:
         raise FormatError(
             f"A quoted cell does not end properly ({error}). Close the quote, or check that the "

@@ -1,13 +1,12 @@
-"""Tables as spreadsheets save them: a header, perhaps below a title, and columns of numbers.
+"""Text tables and worksheets with a header, which may stand below a title.
 
-``table = read_table(path)`` gives ``table.header`` and ``table.rows``; then
-``table.numbers(table.column("time"))``, ``table.texts(...)`` or ``table.records()``.
+`open_table` loads a file and `table_of` parses it into a `Table`, whose cells are still text.
 """
 
 import os
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -21,17 +20,17 @@ from nx_invertibility.files.workbooks import Workbook, is_workbook
 from nx_invertibility.wording import listing
 
 MOST_TITLE_ROWS = 30
-_MOST_SETTINGS_ROWS = 200  # which an instrument writes above its table
+_MAX_PREAMBLE_ROWS = 200  # Instruments write their settings above the table.
 
 
 def header_key(name: str) -> str:
-    """Return a column's name without letter case, spaces and punctuation."""
+    """Return a header in lower case, without spaces and punctuation, for comparing headers."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
 @dataclass
 class Table:
-    """Rows of text below a header, which is empty where the file has none."""
+    """A table's rows as text, and its header, which is an empty list if the file has none."""
 
     source: str
     delimiter: str
@@ -40,7 +39,7 @@ class Table:
     header_line: int | None = None
 
     def find(self, *names: str) -> int | None:
-        """Return the column of the first name that is there; letter case is a last resort."""
+        """Return the index of the first of `names` that is a header; exact case matches first."""
         folded = [title.casefold() for title in self.header]
         for name in names:
             for titles, wanted in ((self.header, name), (folded, name.casefold())):
@@ -55,7 +54,7 @@ class Table:
         return None
 
     def column(self, name: str) -> int:
-        """Return the position of a column that must be there."""
+        """Return the index of the column with this header; raise `FormatError` if there is none."""
         position = self.find(name)
         if position is None:
             listed = ", ".join(map(repr, self.header[:12]))
@@ -91,12 +90,12 @@ class Table:
         return [values[cell] for cell in cells]
 
     def marks_of(self, cells: Collection[str]) -> set[str]:
-        """Return the decimal marks of a column's cells; where they show none, the table's."""
+        """Return the decimal marks of a column's cells, or the table's if the cells do not tell."""
         marks = decimal_marks(cells)
         if not marks and any("," in cell or "." in cell for cell in cells):
             marks = self._decimal_marks
         if not marks and self.delimiter == ";" and not any("." in cell for cell in cells):
-            marks = {","}  # The reason why spreadsheets separate by semicolons.
+            marks = {","}  # Spreadsheets use semicolons where the comma is the decimal mark.
         return marks
 
     def check_width(self) -> None:
@@ -139,7 +138,7 @@ def count_title_rows(rows: Sequence[Row], delimiter: str) -> int:
 
 
 def open_table(path: str | os.PathLike[str], encoding: str | None) -> Document:
-    """Return a file that should hold a table or a list; ``book.xlsx/NAME`` is one sheet."""
+    """Load a file that should hold a table or a list. ``book.xlsx/NAME`` selects a sheet."""
     file = Path(path)
     if file.parent.suffix.lower() in (".xlsx", ".xlsm", ".xls") and file.parent.is_file():
         return Document(str(file.parent), file.parent.read_bytes(), member=file.name)
@@ -147,7 +146,7 @@ def open_table(path: str | os.PathLike[str], encoding: str | None) -> Document:
 
 
 def table_text(document: Document) -> tuple[str, str, str]:
-    """Return the text of a table that may be packed or a workbook, its source and its separator."""
+    """Unpack a table or worksheet, and return its text, its name for messages and its delimiter."""
     document = unpack(document)
     if is_workbook(document):
         document = _chosen_sheet(document)
@@ -177,15 +176,16 @@ def parse_table(
     delimiter: str | None = None,
     is_header: Callable[[list[str]], bool] | None = None,
 ) -> Table:
-    """Return the table in a text that has a header; what stands above the header is skipped.
+    """Parse a text table that has a header, skipping any title above the header.
 
-    A caller who knows what to expect can pick the header out with `is_header`.
+    If `is_header` is given, the header is the first row that it accepts. Otherwise, or if it
+    accepts none, `count_title_rows` decides.
     """
     delimiter = delimiter or find_delimiter(text)
     rows = list(split_rows(text, source, delimiter))
     if not rows:
         raise FormatError("The file is empty. Export the table again.", source)
-    top = enumerate(rows[:_MOST_SETTINGS_ROWS])
+    top = enumerate(rows[:_MAX_PREAMBLE_ROWS])
     found = (at for at, row in top if is_header and is_header(row.cells))
     header, *body = rows[next(found, count_title_rows(rows, delimiter)) :]
     table = Table(source, delimiter, header.cells, body, header.line)
@@ -194,13 +194,6 @@ def parse_table(
 
 
 def table_of(document: Document) -> Table:
-    """Return the table in a file that is at hand already."""
+    """Unpack and parse a file that `open_table` has loaded."""
     text, source, delimiter = table_text(document)
     return parse_table(text, source, delimiter=delimiter)
-
-
-def read_table(
-    path: str | os.PathLike[str], *, encoding: str | None = None, delimiter: str | None = None
-) -> Table:
-    """Read a text file or an Excel workbook with `parse_table`."""
-    return table_of(replace(open_table(path, encoding), delimiter=delimiter))

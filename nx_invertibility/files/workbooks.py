@@ -1,4 +1,4 @@
-"""The sheets of an Excel workbook as tab-separated text, so that every table reader opens them.
+"""Converting the sheets of an Excel workbook to tab-separated text, which all table readers take.
 
 openpyxl reads ``.xlsx`` and ``.xlsm``, and xlrd the older ``.xls``. No formula or macro is run.
 """
@@ -19,52 +19,56 @@ from nx_invertibility.extras import needs_extra
 from nx_invertibility.files import limits
 from nx_invertibility.files.archives import zip_contents
 from nx_invertibility.files.document import Document
-from nx_invertibility.files.safe_xml import check_xml
+from nx_invertibility.files.safe_parsers import check_xml
 from nx_invertibility.wording import listing
 
-Rows = Iterable[Sequence[Any]]
-# Of a merged cell: its column, its first row and the row after its last, counted from 0.
-Span = tuple[int, int, int]
+_CellValues = Iterable[Sequence[Any]]
+# A merged cell's column, its first row, and the row after its last; all count from 0.
+_MergedCell = tuple[int, int, int]
 
 
 class _Sheet(NamedTuple):
-    rows: Callable[[], Rows]
-    merged_cells: Callable[[], Iterable[Span]]
+    """Lazy access to one sheet, the same for both libraries."""
+
+    rows: Callable[[], _CellValues]
+    merged_cells: Callable[[], Iterable[_MergedCell]]
 
 
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]+(\d{1,7})""")
 # Stands for a formula that was saved without its value; no cell can hold this character.
 _UNCOMPUTED = "\0"
-_ROWS_OF_A_PREVIEW = 200
-_CELLS_A_ROW = 8  # A row takes as long to read as this many empty cells.
+_PREVIEW_ROWS = 200
+_ROW_COST_IN_CELLS = 8  # A row takes as long to read as this many empty cells.
 
 
 def is_workbook(document: Document) -> bool:
     """Say whether an unpacked file is a workbook."""
     data = document.data
-    return data.startswith(_COMPOUND_FILE) or (
+    return data.startswith(_XLS_MAGIC) or (
         data.startswith(b"PK\x03\x04") and b"workbook.xml" in data
     )
 
 
 class Workbook:
-    """An open workbook. `names` are its visible sheets that hold anything, in their order."""
+    """An open workbook. `names` lists its visible, non-empty sheets in order."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
         self._rows_read: dict[str, int] = {}
-        self._cells_left = limits.MAX_UNLISTED_VALUES + _CELLS_A_ROW * len(document.data)
-        opener = _xls_sheets if document.data.startswith(_COMPOUND_FILE) else _xlsx_sheets
-        with _reporting_faults(document):
+        self._cells_left = limits.MAX_UNLISTED_VALUES + _ROW_COST_IN_CELLS * len(document.data)
+        opener = _xls_sheets if document.data.startswith(_XLS_MAGIC) else _xlsx_sheets
+        with _reporting_damage(document):
             self._sheets, hidden = opener(document)
-        self.names = [name for name in self._sheets if name not in hidden and self._is_filled(name)]
+        self.names = [
+            name for name in self._sheets if name not in hidden and self._has_content(name)
+        ]
         if not self.names and document.member is None:
             raise document.error("The workbook is empty. Export the table again.")
 
     def named(self, wanted: str) -> str:
-        """Return the sheet that the user gives by name, or by number from 1."""
+        """Return the name of the sheet that the user selects by name, or by number from 1."""
         folded = {name.casefold(): name for name in self._sheets}
         numbered = {str(number): name for number, name in enumerate(self._sheets, 1)}
         if name := folded.get(wanted.casefold()) or numbered.get(wanted):
@@ -76,12 +80,13 @@ class Workbook:
 
     def preview(self, name: str) -> list[list[str]]:
         """Return the first rows of a sheet."""
-        return list(islice(self._rows(name), _ROWS_OF_A_PREVIEW))
+        return list(islice(self._rows(name), _PREVIEW_ROWS))
 
     def sheet(self, name: str, *, fill_merged: bool = False) -> Document:
-        """Return a sheet as a text file in which each line is the row of that number.
+        """Return a sheet as a tab-separated text file, whose line numbers are the row numbers.
 
-        `fill_merged` repeats a cell that spans several rows in each of them.
+        With `fill_merged`, a cell that is merged over several rows is repeated in each of those
+        rows.
         """
         rows = list(self._rows(name))
         while rows and not rows[-1]:  # One formatted cell can add a million empty rows.
@@ -113,11 +118,11 @@ class Workbook:
             is_sheet=True,
         )
 
-    def _is_filled(self, name: str) -> bool:
+    def _has_content(self, name: str) -> bool:
         return any(self._rows(name))
 
     def _fill_merged(self, name: str, rows: list[list[str]]) -> None:
-        with _reporting_faults(self._document):
+        with _reporting_damage(self._document):
             spans = list(self._sheets[name].merged_cells())
         for column, first, stop in spans:
             if not 0 <= first < len(rows) or column >= len(rows[first]):
@@ -130,7 +135,7 @@ class Workbook:
                     cells[column] = rows[first][column]
 
     def _spend(self, cells: int, name: str) -> None:
-        """All sheets share one allowance, since a cell that is left out takes time but no bytes."""
+        """Count cells against the workbook's limit. Empty cells take time to read, but no bytes."""
         self._cells_left -= cells
         if self._cells_left < 0:
             raise self._document.error(
@@ -139,11 +144,11 @@ class Workbook:
             )
 
     def _rows(self, name: str) -> Iterator[list[str]]:
-        with _reporting_faults(self._document):
+        with _reporting_damage(self._document):
             for number, values in enumerate(self._sheets[name].rows(), 1):
                 if number > self._rows_read.get(name, 0):
                     self._rows_read[name] = number
-                    self._spend(len(values) + _CELLS_A_ROW, name)
+                    self._spend(len(values) + _ROW_COST_IN_CELLS, name)
                 cells = list(map(_cell_text, values))
                 while cells and not cells[-1]:
                     cells.pop()
@@ -151,13 +156,13 @@ class Workbook:
 
 
 @contextmanager
-def _reporting_faults(document: Document) -> Iterator[None]:
-    """Turn whatever the libraries raise for a damaged workbook into a `FormatError`."""
+def _reporting_damage(document: Document) -> Iterator[None]:
+    """Convert the exceptions that openpyxl and xlrd raise for a damaged file to `FormatError`."""
     try:
         yield
     except (FormatError, ImportError):
         raise
-    except Exception as error:  # They raise nearly every built-in kind.
+    except Exception as error:  # Both libraries raise many types of exception.
         raise document.error(
             f"The workbook cannot be read ({type(error).__name__}). It may be damaged, protected "
             "by a password, or another kind of Office file. Save the sheet as CSV."
@@ -175,6 +180,7 @@ def _cell_text(value: object) -> str:
 
 
 def _xlsx_sheets(document: Document) -> tuple[dict[str, _Sheet], set[str]]:
+    """Return the sheets of an ``.xlsx`` file by name, and the names of the hidden sheets."""
     with needs_extra("formats"):
         import openpyxl
 
@@ -193,14 +199,14 @@ def _xlsx_sheets(document: Document) -> tuple[dict[str, _Sheet], set[str]]:
             has_formulas = has_formulas or _FORMULA.search(part.data) is not None
 
     def load(*, data_only: bool) -> Any:
-        with ignoring_warnings():  # of styles and drawings that it skips
+        with ignoring_warnings():  # openpyxl warns of styles and drawings that it skips.
             return openpyxl.load_workbook(
                 io.BytesIO(document.data), read_only=True, data_only=data_only, keep_links=False
             )
 
     book, formulas = load(data_only=True), load(data_only=False) if has_formulas else None
 
-    def merged_cells(sheet: Any) -> Iterator[Span]:
+    def merged_cells(sheet: Any) -> Iterator[_MergedCell]:
         # In its fast mode, openpyxl passes over merged cells.
         for letters, first, last in merged.get(sheet._worksheet_path, ()):
             column = openpyxl.utils.column_index_from_string(letters.decode())
@@ -217,7 +223,10 @@ def _xlsx_sheets(document: Document) -> tuple[dict[str, _Sheet], set[str]]:
 
 
 def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
-    """Yield the values, which for a formula are those that Excel saved with it."""
+    """Yield each row's values. A formula gives the value that Excel saved with it.
+
+    `formulas` is the same sheet loaded with its formulas, or None if the workbook has no formulas.
+    """
     sheet.reset_dimensions()  # Many programs declare a wrong size, which would cut the table.
     if formulas is None:
         yield from _without_warnings(sheet.iter_rows(values_only=True))
@@ -233,16 +242,17 @@ def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
 
 
 def _without_warnings(rows: Iterator[Any]) -> Iterator[Any]:
-    """Keep back openpyxl's warnings about formatting that it does not understand."""
+    """Yield the rows, suppressing openpyxl's warnings about formatting."""
     while True:
         with ignoring_warnings():
-            block = list(islice(rows, _ROWS_OF_A_PREVIEW))
+            block = list(islice(rows, _PREVIEW_ROWS))
         if not block:
             return
         yield from block
 
 
 def _xls_sheets(document: Document) -> tuple[dict[str, _Sheet], set[str]]:
+    """Return the sheets of an ``.xls`` file by name, and the names of the hidden sheets."""
     with needs_extra("formats"):
         import xlrd
 
@@ -257,10 +267,10 @@ def _xls_sheets(document: Document) -> tuple[dict[str, _Sheet], set[str]]:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def rows(sheet: Any) -> Rows:
+    def rows(sheet: Any) -> _CellValues:
         return (list(map(value, cells)) for cells in sheet.get_rows())
 
-    def merged_cells(sheet: Any) -> list[Span]:
+    def merged_cells(sheet: Any) -> list[_MergedCell]:
         return [(column, first, stop) for first, stop, column, _ in sheet.merged_cells]
 
     sheets = {

@@ -21,7 +21,7 @@ from scipy.io import savemat
 import nx_invertibility as nxi
 from nx_invertibility.files import limits
 from nx_invertibility.files.node_lists import read_costs, read_node_list
-from nx_invertibility.files.tables import read_table
+from nx_invertibility.files.tables import open_table, table_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -279,7 +279,7 @@ def test_workbooks(tmp_path, suffix):
     with pytest.warns(nxi.InvertibilityWarning, match="Took the sheet 'Costs'"):
         assert read_costs(path) == {"a; b": 1.234, "7": 2}
     assert read_node_list(path / "Costs") == ["a; b", "7"]
-    assert read_table(path / "Costs").numbers(1) == [1.234, 2]
+    assert table_of(open_table(path / "Costs", None)).numbers(1) == [1.234, 2]
 
 
 def test_a_workbook_never_gives_a_doubtful_sheet_or_value(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ import nx_invertibility as nxi
 from nx_invertibility.datasets.fetching import _extract
 from nx_invertibility.files.node_lists import read_costs, read_node_list
 from nx_invertibility.files.numbers import parse_number
-from nx_invertibility.files.tables import read_table
+from nx_invertibility.files.tables import open_table, table_of
 from nx_invertibility.io.reading import open_network
 from nx_invertibility.io.writing import write_network
 
@@ -138,8 +138,8 @@ def test_a_node_that_looks_like_a_header(tmp_path):
     [
         (read_node_list, "node,note\na,x\n,y\n", "names no node"),
         (read_costs, "a,1,2\nb,3,4\n", "has 3 cells"),
-        (read_table, "\n", "is empty"),
-        (lambda path: read_table(path).column("x"), "x,x\n1,2\n", "Two columns"),
+        (lambda path: table_of(open_table(path, None)), "\n", "is empty"),
+        (lambda path: table_of(open_table(path, None)).column("x"), "x,x\n1,2\n", "Two columns"),
     ],
 )
 def test_faulty_lists(tmp_path, reader, text, message):

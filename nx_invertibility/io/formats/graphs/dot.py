@@ -14,7 +14,7 @@ from typing import NamedTuple
 from nx_invertibility.errors import FormatError
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_nesting, check_value_count
-from nx_invertibility.io.network_choice import chosen_network
+from nx_invertibility.files.members import chosen_network
 from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from nx_invertibility.files.document import Document
-from nx_invertibility.files.safe_xml import Element, parse_xml
+from nx_invertibility.files.members import chosen_network
+from nx_invertibility.files.safe_parsers import Element, parse_xml
 from nx_invertibility.io.literals import check_enough
-from nx_invertibility.io.network_choice import chosen_network
 from nx_invertibility.io.node_references import DeclaredGraph, typed_value
 from nx_invertibility.io.parsed import Attributes, Parsed
 

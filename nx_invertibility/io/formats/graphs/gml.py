@@ -10,8 +10,8 @@ from nx_invertibility.errors import FormatError
 from nx_invertibility.files.decoding import refuse_web_page
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_nesting
+from nx_invertibility.files.members import chosen_network
 from nx_invertibility.io.literals import plain_value, unescape
-from nx_invertibility.io.network_choice import chosen_network
 from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 

@@ -11,14 +11,14 @@ from typing import Any
 from nx_invertibility.errors import warn
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_value_count
-from nx_invertibility.files.safe_json import parse_json
+from nx_invertibility.files.members import chosen_network
+from nx_invertibility.files.safe_parsers import parse_json
 from nx_invertibility.io.formats.graphs.json_directions import (
     EdgeDirections,
     apply_direction_fields,
     flag,
     with_nested,
 )
-from nx_invertibility.io.network_choice import chosen_network
 from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 from nx_invertibility.wording import listing

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from nx_invertibility.errors import warn
 from nx_invertibility.files.decoding import refuse_web_page
 from nx_invertibility.files.document import Document
+from nx_invertibility.files.members import chosen_network
 from nx_invertibility.io.edge_blocks import Block, join_blocks, matrix_block
 from nx_invertibility.io.formats.graphs.pajek_vertices import Line, Vertices, fields
 from nx_invertibility.io.literals import (
@@ -16,7 +17,6 @@ from nx_invertibility.io.literals import (
     real_number,
     required_number,
 )
-from nx_invertibility.io.network_choice import chosen_network
 from nx_invertibility.io.parsed import Parsed
 
 _HEADING = re.compile(r"\*\s*([A-Za-z]*)(.*)")

@@ -7,7 +7,7 @@ from itertools import product
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_value_count
-from nx_invertibility.files.safe_xml import Element, parse_xml
+from nx_invertibility.files.safe_parsers import Element, parse_xml
 from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 

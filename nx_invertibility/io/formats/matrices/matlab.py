@@ -6,9 +6,9 @@ import numpy as np
 
 from nx_invertibility.files.array_files import mat_variables
 from nx_invertibility.files.document import Document
+from nx_invertibility.files.members import chosen_network
 from nx_invertibility.io.formats.infrastructure.matpower import MATRICES, CaseRow, case_network
 from nx_invertibility.io.formats.matrices.variables import adjacency_network
-from nx_invertibility.io.network_choice import chosen_network
 from nx_invertibility.io.parsed import Parsed
 
 

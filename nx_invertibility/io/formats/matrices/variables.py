@@ -9,7 +9,7 @@ from scipy import sparse
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_entry_count, check_node_count
-from nx_invertibility.io.network_choice import chosen_network
+from nx_invertibility.files.members import chosen_network
 from nx_invertibility.io.parsed import Parsed
 from nx_invertibility.wording import listing
 

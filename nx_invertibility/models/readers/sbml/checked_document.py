@@ -7,7 +7,7 @@ from typing import Any
 from nx_invertibility.errors import FormatError
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.files.document import Document
-from nx_invertibility.files.safe_xml import _decoded, parse_xml
+from nx_invertibility.files.safe_parsers import decode_xml, parse_xml
 from nx_invertibility.models.readers.sbml.metadata import without_metadata
 
 with needs_extra("models"):
@@ -39,7 +39,7 @@ _ADVICE = "Correct the file, or export it again."
 
 def read_document(data: bytes, source: str) -> Any:
     """Return the document, with submodels flattened. Its model lives only as long as it does."""
-    text = _DECLARATION.sub(r"\1", _decoded(Document(source, data)))
+    text = _DECLARATION.sub(r"\1", decode_xml(Document(source, data)))
     # libSBML would expand entities, and deep nesting would overflow its stack.
     parse_xml(Document(source, text.encode()), "sbml")
     document = _parsed(text)

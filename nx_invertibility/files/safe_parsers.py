@@ -1,22 +1,31 @@
-"""XML as a light tree with line numbers. Nothing is fetched, and no entity is expanded."""
+"""XML and JSON parsers for untrusted files.
 
+Nothing is fetched, no XML entity is expanded, nesting is limited, and errors name their line.
+"""
+
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 from xml.parsers import expat
+
+import numpy as np
 
 from nx_invertibility.files.decoding import checked_encoding, marked_encoding, refuse_web_page
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_nesting
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]+)")
-_OWN_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.:-]*;")
+_CUSTOM_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\W\d][\w.:-]*;")
+
+_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 @dataclass(slots=True)
 class Element:
-    """An element without its namespace, which real files often misspell or leave undeclared."""
+    """An XML element. Its `name` has no namespace, since real files often get namespaces wrong."""
 
     name: str
     attributes: dict[str, str]
@@ -37,15 +46,15 @@ class Element:
             waiting += element.children[::-1]
 
     def required(self, attribute: str, document: Document) -> str:
-        """Return an attribute that the format demands."""
+        """Return an attribute's value; raise `FormatError` if the element lacks it."""
         if attribute not in self.attributes:
             raise document.error(f"This <{self.name}> has no {attribute}. Add one.", self.line)
         return self.attributes[attribute]
 
 
 def parse_xml(document: Document, root_name: str | None = None) -> Element:
-    """Return the root element, which must have the given name, if one is given."""
-    text = _decoded(document)
+    """Return the root element. If `root_name` is given, refuse a root with another name."""
+    text = decode_xml(document)
     refuse_web_page(text, document.source)
     root = _TreeBuilder(document, text).build()
     if root_name not in (None, root.name):
@@ -81,8 +90,12 @@ def check_xml(document: Document) -> None:
         ) from None
 
 
-def _decoded(document: Document) -> str:
-    """Decode here, since expat knows no multi-byte code page and believes a stale declaration."""
+def decode_xml(document: Document) -> str:
+    """Return the text of an XML file.
+
+    expat's own decoding is not used: it knows no multi-byte code page, and it trusts a declaration
+    that no longer matches the bytes.
+    """
     declared = _DECLARED_ENCODING.match(document.data[:1000])
     if not declared or document.encoding or marked_encoding(document.data):
         return document.text()
@@ -104,12 +117,14 @@ def _decoded(document: Document) -> str:
 
 
 class _TreeBuilder:
+    """Builds the tree of `Element` objects from expat's events."""
+
     def __init__(self, document: Document, text: str) -> None:
         self._document = document
         # A blank line before the declaration is an error to XML, but harms nothing.
         self._text = text.lstrip()
         self._skipped_lines = text.count("\n", 0, len(text) - len(self._text))
-        self._open: list[tuple[Element, list[str]]] = [(Element("", {}, 0), [])]
+        self._open_elements: list[tuple[Element, list[str]]] = [(Element("", {}, 0), [])]
         self._parser = expat.ParserCreate("utf-8")
 
     def build(self) -> Element:
@@ -117,7 +132,7 @@ class _TreeBuilder:
         parser.buffer_text = True
         parser.StartElementHandler = self._start
         parser.EndElementHandler = self._end
-        parser.CharacterDataHandler = lambda text: self._open[-1][1].append(text)
+        parser.CharacterDataHandler = lambda text: self._open_elements[-1][1].append(text)
         parser.StartDoctypeDeclHandler = self._check_entity_use
         parser.EntityDeclHandler = parser.AttlistDeclHandler = self._refuse_definitions
         try:
@@ -129,27 +144,28 @@ class _TreeBuilder:
                 error.lineno + self._skipped_lines,
             ) from None
         finally:
-            del self._parser  # Its handlers point back here, and would keep the tree alive.
-        return self._open[0][0].children[0]
+            # The parser's handlers refer to self; this cycle would keep the tree alive.
+            del self._parser
+        return self._open_elements[0][0].children[0]
 
     def _line(self) -> int:
         return self._parser.CurrentLineNumber + self._skipped_lines
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         element = Element(name.rpartition(":")[2], attributes, self._line())
-        check_nesting(len(self._open), self._document.source, element.line)
-        self._open[-1][0].children.append(element)
-        self._open.append((element, []))
+        check_nesting(len(self._open_elements), self._document.source, element.line)
+        self._open_elements[-1][0].children.append(element)
+        self._open_elements.append((element, []))
 
     def _end(self, _: str) -> None:
-        element, pieces = self._open.pop()
+        element, pieces = self._open_elements.pop()
         text = "".join(pieces)
         if not (element.children and text.isspace()):
             element.text = text
 
     def _check_entity_use(self, *_: object) -> None:
-        # After a DOCTYPE, expat drops an unknown entity from an attribute without a word.
-        if _OWN_ENTITY.search(self._text):
+        # After a DOCTYPE, expat silently drops unknown entities from attributes.
+        if _CUSTOM_ENTITY.search(self._text):
             self._refuse_definitions()
 
     def _refuse_definitions(self, *_: object) -> NoReturn:
@@ -158,3 +174,25 @@ class _TreeBuilder:
             "safety. Write their text out and remove the DOCTYPE.",
             self._line(),
         )
+
+
+def parse_json(document: Document) -> Any:
+    """Return the content of a JSON file as Python objects."""
+    text = document.text()
+    codes = np.frombuffer(_JSON_STRING.sub("", text).encode("ascii", "ignore"), np.uint8)
+    brackets = codes[np.isin(codes, list(b"[]{}"))]
+    depths = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1))
+    check_nesting(int(depths.max(initial=0)), document.source)
+    try:
+        value = json.loads(text, strict=False)
+    except ValueError as error:  # also raised for an integer with thousands of digits
+        raise document.error(
+            f"The JSON is broken ({getattr(error, 'msg', 'a number is too long')}). Check that the "
+            "file is complete, or export it again.",
+            getattr(error, "lineno", None),
+        ) from None
+    if re.search(r"\\u[dD]", text) and _LONE_SURROGATE.search(
+        json.dumps(value, ensure_ascii=False)
+    ):
+        raise document.error("The JSON escapes half of a character. Export it again.")
+    return value
