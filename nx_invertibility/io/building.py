@@ -1,4 +1,4 @@
-"""From a network as its file has it to a graph or a snapshot, with the direction settled."""
+"""Turning a reader's `Parsed` into a graph or a `Network`, with ``directed=`` and ``reverse=``."""
 
 import math
 from collections.abc import Iterator
@@ -14,14 +14,14 @@ from nx_invertibility.network import Network
 
 
 def to_network(parsed: Parsed, directed: bool | None, reverse: bool) -> Network:
-    """Return the snapshot."""
+    """Return the `Network`, which keeps node attributes but no edge attributes."""
     tails, heads = (parsed.heads, parsed.tails) if reverse else (parsed.tails, parsed.heads)
-    both_ways = _both_ways(parsed, directed)
-    is_undirected = bool(len(tails) and both_ways.all())
-    if both_ways.any() and not is_undirected:
+    is_two_way = _is_two_way(parsed, directed)
+    is_undirected = bool(len(tails) and is_two_way.all())
+    if is_two_way.any() and not is_undirected:
         tails, heads = (
-            np.concatenate([tails, heads[both_ways]]),
-            np.concatenate([heads, tails[both_ways]]),
+            np.concatenate([tails, heads[is_two_way]]),
+            np.concatenate([heads, tails[is_two_way]]),
         )
     return Network._from_indices(
         parsed.nodes, tails, heads, node_data=parsed.node_data, directed=not is_undirected
@@ -36,23 +36,24 @@ def to_graph(parsed: Parsed, directed: bool | None, reverse: bool) -> nx.DiGraph
     tails, heads = ([nodes[at] for at in ends.tolist()] for ends in (parsed.tails, parsed.heads))
     if reverse:
         tails, heads = heads, tails
-    both_ways = _both_ways(parsed, directed)
-    # Mirrored arcs go first, so that one which the file lists has its own attributes.
-    if both_ways.any():
+    is_two_way = _is_two_way(parsed, directed)
+    # Add the reverse arcs first, so that an arc which the file also lists keeps its own attributes.
+    if is_two_way.any():
         mirrored = zip(heads, tails, _edge_attributes(parsed), strict=True)
-        G.add_edges_from(compress(mirrored, both_ways.tolist()))
+        G.add_edges_from(compress(mirrored, is_two_way.tolist()))
     G.add_edges_from(zip(tails, heads, _edge_attributes(parsed), strict=True))
     return G
 
 
-def turned(G: nx.DiGraph, directed: bool | None, reverse: bool) -> nx.DiGraph:
-    """Apply the options to a model's graph, which may be changed."""
+def apply_direction_options(G: nx.DiGraph, directed: bool | None, reverse: bool) -> nx.DiGraph:
+    """Apply ``directed=`` and ``reverse=`` to a model's graph. `G` may be modified."""
     if directed is False:
         G.add_edges_from([(v, u, data) for u, v, data in G.edges(data=True) if u not in G[v]])
     return G.reverse() if reverse else G
 
 
-def _both_ways(parsed: Parsed, directed: bool | None) -> NDArray[np.bool_]:
+def _is_two_way(parsed: Parsed, directed: bool | None) -> NDArray[np.bool_]:
+    """Return, for each edge, whether it acts in both directions. The user's choice comes first."""
     one_way = parsed.directed if directed is None else directed
     return np.broadcast_to(np.logical_not(True if one_way is None else one_way), len(parsed.tails))
 

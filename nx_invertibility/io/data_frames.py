@@ -1,4 +1,4 @@
-"""A pandas or polars DataFrame with an edge on each row, read by the rules for edge tables."""
+"""Reading a pandas or polars DataFrame with one edge per row, by the rules for edge tables."""
 
 from typing import Any, NamedTuple
 
@@ -14,14 +14,14 @@ from nx_invertibility.io.tables.rules.order import apply_rules
 from nx_invertibility.labels import Batch, as_batch, number_edges
 
 
-class _Column(NamedTuple):
-    """Numbers in their own type and all else as objects; in a gap, the value means nothing."""
+class _FrameColumn(NamedTuple):
+    """A column's values, as a numeric or object array. Where `is_gap`, the value is arbitrary."""
 
     values: NDArray[Any]
     is_gap: NDArray[np.bool_]
 
-    def rows(self, chosen: Any) -> "_Column":
-        return _Column(self.values[chosen], self.is_gap[chosen])
+    def rows(self, chosen: Any) -> "_FrameColumn":
+        return _FrameColumn(self.values[chosen], self.is_gap[chosen])
 
     def objects(self) -> list[Any]:
         """Return Python objects, with None for any kind of missing value."""
@@ -36,7 +36,8 @@ def is_data_frame(source: object) -> bool:
     )
 
 
-def _column(series: Any) -> _Column:
+def _frame_column(series: Any) -> _FrameColumn:
+    """Convert a Series of pandas or polars."""
     if hasattr(series, "isna"):
         is_gap, present = series.isna().to_numpy(), series.dropna()
         kind = getattr(series.dtype, "numpy_dtype", series.dtype)  # of a nullable column
@@ -49,10 +50,11 @@ def _column(series: Any) -> _Column:
     filled = np.fromiter(present.to_list(), object, len(present)) if numbers is None else numbers
     values = np.zeros(len(is_gap), filled.dtype)
     values[~is_gap] = filled
-    return _Column(values, is_gap)
+    return _FrameColumn(values, is_gap)
 
 
 def _is_matrix(frame: Any) -> bool:
+    """Say whether a frame looks like an adjacency matrix: square, numeric, with matching labels."""
     if len(frame) != len(frame.columns):
         return False
     if hasattr(frame, "iloc"):
@@ -64,7 +66,10 @@ def _is_matrix(frame: Any) -> bool:
 
 
 def read_frame(frame: Any, document: Document) -> Parsed:
-    """Read the rows; `document` has the options. Nodes and attributes keep their Python types."""
+    """Read a frame's rows as edges. Nodes and attributes keep their Python types.
+
+    `document` holds only the user's options.
+    """
     titles, is_pandas = list(frame.columns), hasattr(frame, "iloc")
     if len(titles) < 2:
         raise document.error(
@@ -77,7 +82,7 @@ def read_frame(frame: Any, document: Document) -> Parsed:
             "Network.from_adjacency or influence_graph; for edges, name the ends with columns=."
         )
     series = (series for _, series in frame.items()) if is_pandas else frame.get_columns()
-    columns = list(map(_column, series))
+    columns = list(map(_frame_column, series))
     sample = [
         Row(0, ["" if value is None else str(value) for value in row])
         for row in zip(
@@ -89,7 +94,7 @@ def read_frame(frame: Any, document: Document) -> Parsed:
     if max(dialect.tail, dialect.head, dialect.weight or 0) >= len(titles):
         raise document.error(f"There are only {len(titles)} columns. Count columns= from 0.")
 
-    parsed, is_complete = _ends(columns[dialect.tail], columns[dialect.head], document)
+    parsed, is_complete = _complete_edges(columns[dialect.tail], columns[dialect.head], document)
     weight = dialect.weight
     if weight is None and is_numbered:
         weight = max(dialect.tail, dialect.head) + 1
@@ -106,14 +111,20 @@ def read_frame(frame: Any, document: Document) -> Parsed:
     return parsed
 
 
-def _ends(tails: _Column, heads: _Column, document: Document) -> tuple[Parsed, Any]:
-    """Return the edges of the rows that have both ends, and which rows those are."""
+def _complete_edges(
+    tails: _FrameColumn, heads: _FrameColumn, document: Document
+) -> tuple[Parsed, Any]:
+    """Return the edges of the rows that have both ends, and a mask of those rows."""
     is_complete = ~(tails.is_gap | heads.is_gap)
-    lone = [node for e in (tails, heads) for node in _nodes(e.values[~is_complete & ~e.is_gap])]
+    unpaired_ends = [
+        node for e in (tails, heads) for node in _as_nodes(e.values[~is_complete & ~e.is_gap])
+    ]
     try:
-        labels, *ends = number_edges(*(_nodes(e.values[is_complete]) for e in (tails, heads)))
-        lone = [node.item() if isinstance(node, np.integer) else node for node in lone]
-        nodes = list(dict.fromkeys([*labels, *lone])) if lone else labels.values
+        labels, *ends = number_edges(*(_as_nodes(e.values[is_complete]) for e in (tails, heads)))
+        unpaired_ends = [
+            node.item() if isinstance(node, np.integer) else node for node in unpaired_ends
+        ]
+        nodes = list(dict.fromkeys([*labels, *unpaired_ends])) if unpaired_ends else labels.values
     except TypeError:
         raise document.error(
             "An end is a list or a set, not one node. Give each edge a row, with explode()."
@@ -127,8 +138,8 @@ def _ends(tails: _Column, heads: _Column, document: Document) -> tuple[Parsed, A
     return Parsed(nodes, ends[0], ends[1]), is_complete
 
 
-def _nodes(values: NDArray[Any]) -> Batch:
-    """Undo the floats that pandas makes of a column of integers once it has a gap."""
+def _as_nodes(values: NDArray[Any]) -> Batch:
+    """Return values as nodes. pandas stores integers as floats if one is missing; undo that."""
     if values.dtype.kind == "f" and ((np.abs(values) < 2**53) & (values == values.round())).all():
         values = values.astype(np.int64)
     return as_batch(values if values.dtype.kind in "iu" else values.tolist())

@@ -1,4 +1,4 @@
-"""Edges gathered a section or a matrix at a time, as Pajek and DL files give them."""
+"""Collecting edges in blocks: Pajek and UCINET DL files give one section or matrix at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,16 +11,16 @@ from nx_invertibility.io.parsed import Attributes, Parsed
 
 
 @dataclass
-class Block:
-    """Edges of one kind, between positions of nodes."""
+class EdgeBlock:
+    """The edges of one section. `tails` and `heads` hold node positions, one for each edge."""
 
     tails: ArrayLike
     heads: ArrayLike
     weights: ArrayLike  # NaN for an edge that has none
     directed: bool
     relation: str | None = None
-    # By the edge's position in the block, where lines name a relation of their own.
-    own_relations: dict[int, str] = field(default_factory=dict)
+    # The relations that single edges name for themselves, by the edge's index in the block.
+    edge_relations: dict[int, str] = field(default_factory=dict)
 
 
 def matrix_block(
@@ -29,15 +29,18 @@ def matrix_block(
     columns: ArrayLike,
     directed: bool,
     relation: str | None,
-) -> Block:
-    """Return the entries that are neither zero nor missing; `rows` and `columns` are positions."""
-    down, across = np.nonzero((matrix != 0) & ~np.isnan(matrix))
-    tails, heads = np.asarray(rows)[down], np.asarray(columns)[across]
-    return Block(tails, heads, matrix[down, across], directed, relation)
+) -> EdgeBlock:
+    """Return an edge for each entry that is neither zero nor missing.
+
+    `rows` and `columns` give the node position of each row and column of `matrix`.
+    """
+    row_indices, column_indices = np.nonzero((matrix != 0) & ~np.isnan(matrix))
+    tails, heads = np.asarray(rows)[row_indices], np.asarray(columns)[column_indices]
+    return EdgeBlock(tails, heads, matrix[row_indices, column_indices], directed, relation)
 
 
 def join_blocks(
-    nodes: list[Any] | range, node_data: dict[int, Attributes], blocks: Sequence[Block]
+    nodes: list[Any] | range, node_data: dict[int, Attributes], blocks: Sequence[EdgeBlock]
 ) -> Parsed:
     """Return the union of the blocks."""
 
@@ -58,9 +61,9 @@ def join_blocks(
         parsed.directed = np.repeat([block.directed for block in blocks], sizes)
     elif kinds:
         parsed.directed = kinds.pop()
-    if any(block.relation or block.own_relations for block in blocks):
+    if any(block.relation or block.edge_relations for block in blocks):
         relations = parsed.edge_data["relation"] = [
-            block.own_relations.get(edge, block.relation)
+            block.edge_relations.get(edge, block.relation)
             for block, size in zip(blocks, sizes, strict=True)
             for edge in range(size)
         ]

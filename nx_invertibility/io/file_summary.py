@@ -1,4 +1,4 @@
-"""How a file was read: its format, the direction assumed, and its counts."""
+"""The report of the ``info`` command: a file's format, the direction assumed, and its counts."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _NODES_SHOWN = 5
 
 
 def summarise(file: NetworkFile) -> dict[str, Any]:
-    """Read the file, and return the facts that show whether it was read as meant."""
+    """Read the file, and return the facts that let a user check how it was read."""
     declared: Any = True
     if file.is_model:
         network, notes = file.network(), []
@@ -23,17 +23,17 @@ def summarise(file: NetworkFile) -> dict[str, Any]:
         declared, notes = parsed.directed, parsed.notes
         edge_attributes = ["weight"] * (parsed.weights is not None) + list(parsed.edge_data)
     arcs = network._successors
-    is_touched = arcs.degrees() > 0
-    is_touched[arcs.ends] = True
+    has_edges = arcs.degrees() > 0
+    has_edges[arcs.ends] = True
     names = {str(name): None for data in network._node_data.values() for name in data}
     return {
         "file": file.document.source,
         "format": file.format,
-        "direction": _direction(declared, file) + ", then reversed" * file.reverse,
+        "direction": _describe_direction(declared, file) + ", then reversed" * file.reverse,
         "nodes": len(network),
         "arcs": network.number_of_edges(),
         "self_loops": network.number_of_selfloops(),
-        "isolated_nodes": int(np.count_nonzero(~is_touched)),
+        "isolated_nodes": int(np.count_nonzero(~has_edges)),
         "first_nodes": list(network.nodes[:_NODES_SHOWN]),
         "node_attributes": list(names),
         "edge_attributes": edge_attributes,
@@ -42,7 +42,7 @@ def summarise(file: NetworkFile) -> dict[str, Any]:
 
 
 def summary_text(summary: dict[str, Any]) -> str:
-    """Write a summary with a fact a line."""
+    """Format the result of `summarise` with one fact per line."""
     more = ", ..." * (summary["nodes"] > _NODES_SHOWN)
     shown = {
         **{
@@ -60,7 +60,7 @@ def summary_text(summary: dict[str, Any]) -> str:
     )
 
 
-def _direction(declared: Any, file: NetworkFile) -> str:
+def _describe_direction(declared: Any, file: NetworkFile) -> str:
     if file.directed is not None:
         return "directed as written, as asked" if file.directed else "undirected, as asked"
     if file.is_model:

@@ -1,17 +1,18 @@
-"""Which format a file has, and which sheet of a workbook holds the network."""
+"""Detecting a file's format, and choosing the sheet of a workbook that holds the network."""
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.tables import MOST_TITLE_ROWS, header_key
 from nx_invertibility.files.workbooks import Workbook
-from nx_invertibility.io.foreign import refuse_foreign_text, refuse_non_data
 from nx_invertibility.io.format_table import BY_SUFFIX, FORMATS, RESTRICTED_OPTIONS
 from nx_invertibility.io.formats.matrices.adjacency import is_adjacency_table
-from nx_invertibility.io.signatures import Head
+from nx_invertibility.io.signatures import FileStart
 from nx_invertibility.io.tables.column_names import named_ends
+from nx_invertibility.io.unsupported_formats import refuse_non_data, refuse_unsupported_text
 from nx_invertibility.wording import listing
 
 _EDGE_SHEETS = ("edges", "edgelist", "links", "arcs", "connections", "interactions", "network")
-_NOT_TAKEN = {
+# Why a format does not accept an option.
+_WHY_NOT = {
     "member": "holds one network",
     "columns": "has no columns to choose",
     "keep_zeros": "has no rows that a zero could mark",
@@ -20,28 +21,31 @@ _NOT_TAKEN = {
 
 
 def detect_format(document: Document, named: str | None = None) -> str:
-    """Return the format: the one that the user named, else by content, else by the file's name."""
-    head = Head(document)
-    refuse_non_data(head)
-    found = named or _shown_format(head)
+    """Return the format's name, and refuse options that the format does not take.
+
+    The format is `named` if the user gave one; else it is detected by content, then by extension.
+    """
+    start = FileStart(document)
+    refuse_non_data(start)
+    found = named or _format_by_content(start)
     for option in RESTRICTED_OPTIONS:
         if getattr(document, option) is not None and option not in FORMATS[found].options.split():
             other_way = ", or give format='edgelist' (--format)" if option == "columns" else ""
             raise document.error(
-                f"This file is read as {found}, and {_NOT_TAKEN[option]}. Leave out {option}= "
+                f"This file is read as {found}, and {_WHY_NOT[option]}. Leave out {option}= "
                 f"(--{option.replace('_', '-')}){other_way}."
             )
     return found
 
 
-def _shown_format(head: Head) -> str:
+def _format_by_content(start: FileStart) -> str:
     for row in FORMATS.values():
-        if row.is_shown_by and row.is_shown_by(head):
+        if row.detect and row.detect(start):
             return row.name
-    refuse_foreign_text(head)
-    if head.suffix in BY_SUFFIX:
-        return BY_SUFFIX[head.suffix]
-    is_matrix = not head.document.columns and is_adjacency_table(head.text, head.document)
+    refuse_unsupported_text(start)
+    if start.suffix in BY_SUFFIX:
+        return BY_SUFFIX[start.suffix]
+    is_matrix = not start.document.columns and is_adjacency_table(start.text, start.document)
     return "adjacency" if is_matrix else "edgelist"
 
 

@@ -1,29 +1,37 @@
-"""The numbers and escaped characters that Pajek, GML, DL and the XML formats have in common."""
+"""Converting the text of values, in any network format, to numbers, strings and attributes."""
 
 import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from html.entities import name2codepoint
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import declared_count
-from nx_invertibility.files.numbers import is_missing
+from nx_invertibility.files.numbers import decimal_marks, is_missing, parse_number
+from nx_invertibility.io.parsed import Integers, Parsed
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _HEXADECIMAL = re.compile(
     r"[-+]?0x[0-9a-f](?:\.[0-9a-f]*)?p(?:-[0-9]{1,5}|\+?(?:10[01][0-9]|[0-9]{1,3}))"
 )
-_REFERENCE = re.compile(r"&(?:#([0-9]{1,7})|#[xX]([0-9a-fA-F]{1,6})|(\w{2,8}));")
+_CHARACTER_REFERENCE = re.compile(r"&(?:#([0-9]{1,7})|#[xX]([0-9a-fA-F]{1,6})|(\w{2,8}));")
 _NAMED_CHARACTERS = {**name2codepoint, "apos": ord("'")}
 _SURROGATES = range(0xD800, 0xE000)
 
+_ZERO_PADDED = re.compile(r"0[0-9]+")
+
 
 def real_number(word: str) -> float | None:
-    """Return a word's value, or None. These formats group no thousands: a comma is decimal."""
+    """Return a word's value as a float, or None if it is no number.
+
+    A comma is a decimal mark, since the formats of graph software never group thousands.
+    """
     try:
         return None if "_" in word else float(word.replace(",", "."))
     except ValueError:
@@ -32,7 +40,7 @@ def real_number(word: str) -> float | None:
 
 
 def plain_value(word: str) -> int | float | str:
-    """Return an unquoted word as the number that it spells, if any."""
+    """Return an unquoted word as an integer or a float if it is one, and otherwise unchanged."""
     if _INTEGER.fullmatch(word):
         return int(word)
     number = real_number(word)
@@ -40,7 +48,7 @@ def plain_value(word: str) -> int | float | str:
 
 
 def required_number(word: str, document: Document, line: int) -> float:
-    """Return the value of a word that must be a number; NaN where it marks a missing one."""
+    """Return the value of a word that must be a number, or NaN for a missing-value marker."""
     number = real_number(word)
     if number is not None:
         return number
@@ -52,7 +60,7 @@ def required_number(word: str, document: Document, line: int) -> float:
 def matrix_entries(
     rows: Iterable[tuple[int, Sequence[str]]], document: Document
 ) -> NDArray[np.float64]:
-    """Return the numbers on numbered lines as one flat array."""
+    """Return the numbers of rows, each given as (line number, words), as one flat array."""
     entries = (
         0.0 if word == "0" else required_number(word, document, line)
         for line, words in rows
@@ -61,8 +69,10 @@ def matrix_entries(
     return np.fromiter(entries, np.float64)
 
 
-def check_enough(declared: str, what: str, found: int, document: Document, line: int) -> None:
-    """Refuse fewer entries than the file declares, if it declares a number."""
+def check_declared_count(
+    declared: str, what: str, found: int, document: Document, line: int
+) -> None:
+    """Raise if fewer things were `found` than the file `declared`; "" means no declaration."""
     if declared and found < declared_count(declared.strip(), what, document.source, line):
         raise document.error(
             f"The file declares {int(declared):,} {what} here, but has {found:,}. "
@@ -72,9 +82,9 @@ def check_enough(declared: str, what: str, found: int, document: Document, line:
 
 
 def unescape(text: str, *, named: bool) -> str:
-    """Replace references such as ``&#233;``, and if `named` such as ``&eacute;``.
+    """Replace character references such as ``&#233;``; with `named`, also ``&eacute;``.
 
-    `html.unescape` would also change ``R&notes``, and drop control characters.
+    `html.unescape` is not used, because it would change ``R&notes`` and drop control characters.
     """
 
     def character(match: re.Match[str]) -> str:
@@ -85,4 +95,36 @@ def unescape(text: str, *, named: bool) -> str:
             code = int(decimal) if decimal else int(hexadecimal, 16)
         return chr(code) if 0 < code <= sys.maxunicode and code not in _SURROGATES else match[0]
 
-    return _REFERENCE.sub(character, text) if "&" in text else text
+    return _CHARACTER_REFERENCE.sub(character, text) if "&" in text else text
+
+
+def typed_column(cells: Sequence[str], delimiter: str) -> list[Any]:
+    """Convert a column to integers or floats if all its cells allow it; else keep the text.
+
+    Empty cells become None. Zero-padded codes such as ``007`` keep the column as text.
+    """
+    distinct = set(cells)
+    filled = [cell for cell in distinct if not is_missing(cell)]
+    value_of: dict[str, Any] = {cell: cell for cell in distinct if cell}
+    if filled and not any(map(_ZERO_PADDED.fullmatch, filled)):
+        if all(map(_INTEGER.fullmatch, filled)):
+            value_of = {cell: int(cell) for cell in filled}
+        else:
+            marks = decimal_marks(filled)
+            if not marks and delimiter != "," and not any("." in cell for cell in filled):
+                marks = {","}
+            with suppress(ValueError):
+                value_of = {cell: parse_number(cell, marks) for cell in filled}
+    return list(map(value_of.get, cells))
+
+
+def attach_list(parsed: Parsed, ids: Integers, name: str, listing: Document) -> None:
+    """Add the node attribute `name` from a file whose line k holds the value for the id k."""
+    cells = [line.strip() for line in listing.text().rstrip("\n").split("\n")]
+    if len(cells) != ids.max(initial=0):
+        parsed.notes.append(f"{listing.name} was left out: it does not have one line a node.")
+        return
+    values = typed_column(cells, "\n")
+    for position, node in enumerate(ids.tolist()):
+        if values[node - 1] is not None:
+            parsed.node_data.setdefault(position, {})[name] = values[node - 1]

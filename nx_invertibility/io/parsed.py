@@ -1,13 +1,14 @@
-"""What a reader returns, and how nodes get their names.
+"""`Parsed`, which every network reader returns, and the rules for naming nodes.
 
-A reader is a module below ``io/formats``, listed in `io.format_table`, with one public function::
+A reader is a function below ``io/formats``, listed in `io.format_table`::
 
     def read(document: Document) -> Parsed
 
-It reports the file as written: an undirected edge once, repeats kept, ids as text. The user's
-``directed=`` and ``reverse=`` are applied later, and archives are already unpacked. For a broken
-file it raises ``document.error(message, line)`` and nothing else. Most readers fill a `Builder`;
-one that has arrays makes its `Parsed` directly, with ``nodes=node_names(ids)``.
+It reports the file as written: an undirected edge once, repeated edges kept, ids as text. Archives
+are unpacked before it runs, and the user's ``directed=`` and ``reverse=`` are applied afterwards.
+For a broken file it raises ``document.error(message, line)`` and no other exception. Most readers
+fill a `NetworkBuilder`. A reader that has arrays makes its `Parsed` directly, with
+``nodes=node_names(ids)``.
 """
 
 import math
@@ -24,32 +25,32 @@ from numpy.typing import NDArray
 Integers = NDArray[np.integer[Any]]
 Attributes = dict[str, Any]
 
-# The one spelling that str(int) gives, so that no two ids become the same node.
+# Only the spelling of str(int) counts as an integer, so that "7" and "007" stay two nodes.
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 
 
 @dataclass
 class Parsed:
-    """A network as its file has it."""
+    """A network as its file gives it, with N nodes and E edges."""
 
-    # Final names, in the file's order; `tails` and `heads` are positions in it.
+    # The N node names in the file's order. `tails` and `heads` have shape (E,) and index this list.
     nodes: list[Any] | range | Integers
     tails: Integers
     heads: Integers
-    # None where the file does not say; one flag an edge where it mixes both kinds.
+    # None if the file does not say; an array of shape (E,) if it has edges of both kinds.
     directed: bool | NDArray[np.bool_] | None = None
-    # NaN for an edge that has none.
+    # Shape (E,), with NaN for an edge without a weight.
     weights: NDArray[np.float64] | None = None
     node_data: dict[int, Attributes] = field(default_factory=dict)
-    # One value an edge under each name, None for an edge that has none.
+    # For each attribute, E values, with None for an edge that lacks the attribute.
     edge_data: dict[str, Sequence[Any] | NDArray[Any]] = field(default_factory=dict)
-    # What was assumed, in whole sentences, for the `info` command.
+    # The reader's assumptions, as sentences for the `info` command.
     notes: list[str] = field(default_factory=list)
-    # The file's own ids, where labels may have taken their place as the names.
+    # The file's own N ids. They differ from `nodes` if labels name the nodes.
     ids: Sequence[str] | None = None
 
     def keep_edges(self, kept: NDArray[np.bool_]) -> None:
-        """Drop the other edges; their nodes stay."""
+        """Keep only the edges where the mask `kept` is true. All nodes stay."""
         self.tails, self.heads = self.tails[kept], self.heads[kept]
         if self.weights is not None:
             self.weights = self.weights[kept]
@@ -67,7 +68,7 @@ def node_names(ids: Sequence[str]) -> list[Any]:
         return list(map(int, ids))
     if all(map(str.isascii, ids)):
         return list(ids)
-    # Node lists are read with composed accents, and must match.
+    # Lists of nodes are read in Unicode form NFC, and these names must match them.
     composed = [unicodedata.normalize("NFC", name) for name in ids]
     return composed if len(set(composed)) == len(ids) else list(ids)
 
@@ -75,9 +76,10 @@ def node_names(ids: Sequence[str]) -> list[Any]:
 def name_nodes(
     ids: Sequence[str], labels: Mapping[int, str], node_data: dict[int, Attributes]
 ) -> list[Any]:
-    """Name nodes by their labels where each has its own, else by id with a `label` attribute.
+    """Name the nodes by their labels if all are distinct; otherwise by their ids.
 
-    `labels` and `node_data` go by position; the latter is changed in place.
+    In the second case the labels become the attribute ``label`` in `node_data`, which is modified.
+    `labels` and `node_data` are keyed by node position.
     """
     if len(set(labels.values()) - {""}) == len(ids):
         return node_names([labels[position] for position in range(len(ids))])
@@ -87,8 +89,8 @@ def name_nodes(
     return node_names(ids)
 
 
-class Builder:
-    """Collects nodes and edges by id, in the order of their first mention."""
+class NetworkBuilder:
+    """Collects nodes and edges by id. Nodes are ordered by their first mention."""
 
     def __init__(self) -> None:
         self._positions: dict[str, int] = {}
@@ -106,7 +108,7 @@ class Builder:
     def add_node(
         self, node_id: str, label: str | None = None, attributes: Mapping[str, Any] | None = None
     ) -> int:
-        """Add a node, or add to what is known of it; return its position."""
+        """Add a node or update an existing one, and return its position."""
         position = self._positions.setdefault(node_id, len(self._positions))
         if label is not None:
             self._labels[position] = label

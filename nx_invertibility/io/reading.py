@@ -1,9 +1,9 @@
-"""One call from any network or model file to a graph."""
+"""`read_network`: from any network or model file to a graph."""
 
 import lzma
 import os
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -19,12 +19,13 @@ from nx_invertibility.files.decoding import checked_encoding
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_graph_size
 from nx_invertibility.files.workbooks import is_workbook
-from nx_invertibility.io.building import to_graph, to_network, turned
+from nx_invertibility.io.building import apply_direction_options, to_graph, to_network
 from nx_invertibility.io.data_frames import is_data_frame, read_frame
 from nx_invertibility.io.format_choice import detect_format, network_sheet
 from nx_invertibility.io.format_table import FORMATS, checked_format, parse
-from nx_invertibility.io.naming import apply_label
+from nx_invertibility.io.node_labels import apply_label
 from nx_invertibility.io.parsed import Parsed
+from nx_invertibility.models.readers.metabolism import Currency
 from nx_invertibility.network import Network
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from nx_invertibility.models.ode import OdeModel
 
 Source: TypeAlias = "str | os.PathLike[str] | IO[bytes] | IO[str] | DataFrame"
-Currency: TypeAlias = bool | str | Iterable[str] | None
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -72,8 +72,9 @@ def read_network(
         for infrastructure ``"epanet"``, ``"matpower"`` or ``"tntp"``; for models ``"sbml"``,
         ``"petab"``, ``"antimony"``, ``"toml"`` or ``"cobra"``. An Excel sheet is a table.
     directed : bool, optional
-        By default what the file declares, else as written. False adds both directions of every
-        edge; True takes every edge as written, even where the file calls it undirected.
+        By default the file's declared direction is used; without one, edges are directed as
+        written. False adds both directions of every edge. True takes every edge as written, even
+        where the file calls it undirected.
     reverse : bool
         Flip every arc.
     member : str, optional
@@ -88,8 +89,9 @@ def read_network(
     encoding : str, optional
         For a file without a byte-order mark. By default UTF-8, else Windows-1252 with a warning.
     keep_zeros : bool, optional
-        Whether a row with the weight 0 is an edge. By default it is, with a warning, unless the
-        table lists nearly all pairs of nodes. Also whether a line that is out of service is.
+        Whether to keep rows with the weight 0, and power lines or pipes that are out of service.
+        By default, zero rows are kept with a warning unless the table lists nearly all pairs of
+        nodes, and lines out of service are dropped with a warning.
     label : str, optional
         The attribute that names the nodes, such as ``"name"``; ``"id"`` for the file's own ids.
     currency : bool or iterable of str, optional
@@ -107,7 +109,7 @@ def read_network(
     Raises
     ------
     FormatError
-        If the file is broken, ambiguous or past a limit. It names the file and the line.
+        If the file is broken, ambiguous or past a limit. The message names the file and the line.
     OSError
         If the file cannot be opened.
     ImportError
@@ -116,7 +118,7 @@ def read_network(
     Warns
     -----
     InvertibilityWarning
-        For each guess that could change the graph. It names the option that settles it.
+        For each guess that could change the graph. The message names the option that decides it.
 
     See Also
     --------
@@ -125,10 +127,9 @@ def read_network(
     read_model : A model's equations.
     datasets.fetch : Download a published network.
 
-    References
-    ----------
-    .. [1] Y. Shafranovich, "Common Format and MIME Type for Comma-Separated Values (CSV) Files",
-       RFC 4180, 2005. The page "File formats" of the manual has the rules for every format.
+    Notes
+    -----
+    The manual's page "File formats" has the rules for every format.
 
     Examples
     --------
@@ -163,7 +164,7 @@ def read_snapshot(source: Source, **options: Any) -> Network:
 
 @dataclass(frozen=True)
 class NetworkFile:
-    """An unpacked file of a known format, and what the user wants done with its edges."""
+    """An unpacked file whose format is known, with the user's options for its edges."""
 
     document: Document
     format: str
@@ -171,7 +172,7 @@ class NetworkFile:
     reverse: bool
     currency: Currency
     condition: str | None = None
-    # Given in place of a file; the document then holds only the options.
+    # A DataFrame that was given in place of a file. `document` then holds only the options.
     frame: "DataFrame | None" = None
 
     @property
@@ -180,7 +181,7 @@ class NetworkFile:
         return FORMATS[self.format].reader is None
 
     def parsed(self) -> Parsed:
-        """Return the network of a file that is no model, with its edges as written."""
+        """Run the format's reader. The file must not be a model."""
         if self.frame is not None:
             return read_frame(self.frame, self.document)
         parsed = parse(self.document, self.format)
@@ -197,16 +198,16 @@ class NetworkFile:
             return to_graph(parsed, self.directed, self.reverse)
         from nx_invertibility.models.readers.reading import model_graph
 
-        if "model" in vars(self):  # read already
+        if "model" in vars(self):  # The cached property has read the file already.
             return self.model[0]
         G = model_graph(
             self.document, format=self.format, currency=self.currency, condition=self.condition
         )
-        return turned(G, self.directed, self.reverse)
+        return apply_direction_options(G, self.directed, self.reverse)
 
     @cached_property
     def model(self) -> "tuple[nx.DiGraph, OdeModel | None]":
-        """A model's graph, and its equations if it has any; it is read, and warns, only once."""
+        """A model's graph, and its equations if it has any. Cached, so that warnings come once."""
         from nx_invertibility.models.influence import influence_graph
         from nx_invertibility.models.readers.reading import model_equations
 
@@ -215,10 +216,12 @@ class NetworkFile:
             equations = model_equations(self.document, format=self.format, condition=self.condition)
         if equations is None:
             return self.graph(), None
-        return turned(influence_graph(equations), self.directed, self.reverse), equations
+        return apply_direction_options(
+            influence_graph(equations), self.directed, self.reverse
+        ), equations
 
     def network(self) -> Network:
-        """Return the snapshot."""
+        """Return the `Network`, without building a NetworkX graph unless the file is a model."""
         if self.is_model:
             return from_networkx(self.graph())
         return to_network(self.parsed(), self.directed, self.reverse)
@@ -240,7 +243,7 @@ def open_network(
     currency: Currency = None,
     condition: str | None = None,
 ) -> NetworkFile:
-    """Check the options, unpack the file and find its format."""
+    """Check the options of `read_network`, unpack the file and detect its format."""
     named = None if format is None else checked_format(format)
     directed, header = _checked_flag("directed", directed), _checked_flag("header", header)
     reverse = bool(_checked_flag("reverse", reverse))
@@ -250,11 +253,11 @@ def open_network(
         raise TypeError(f"label is the name of an attribute, not {label!r}.")
     frame = source if is_data_frame(source) else None
     if frame is None:
-        name, data, encoding = _content(source, checked_encoding(encoding))
+        name, data, encoding = _read_source(source, checked_encoding(encoding))
     else:
         name, data = "DataFrame", b""
-        for_files = (member, header, delimiter, encoding, label)
-        if named not in (None, "edgelist") or any(option is not None for option in for_files):
+        file_options = (member, header, delimiter, encoding, label)
+        if named not in (None, "edgelist") or any(option is not None for option in file_options):
             raise ValueError(
                 "A DataFrame is read as a table of edges, and takes only directed=, reverse=, "
                 "columns= and keep_zeros=. For a matrix, use Network.from_adjacency."
@@ -277,8 +280,8 @@ def open_network(
     return file
 
 
-def _content(source: Source, encoding: str | None) -> tuple[str, bytes, str | None]:
-    """Return the name, the bytes and their encoding."""
+def _read_source(source: Source, encoding: str | None) -> tuple[str, bytes, str | None]:
+    """Return a path's or an open file's name, its bytes, and the encoding of those bytes."""
     if isinstance(source, str | os.PathLike):
         return os.fspath(source), Path(source).read_bytes(), encoding
     if not hasattr(source, "read"):
@@ -300,7 +303,7 @@ def _content(source: Source, encoding: str | None) -> tuple[str, bytes, str | No
     except (zlib.error, lzma.LZMAError):
         raise FormatError("The file is damaged. Download it again.", name) from None
     if isinstance(content, str):
-        # The mark overrules an encoding that XML declares, which held for the bytes on disk.
+        # The byte-order mark overrides an XML declaration, which described the bytes on disk.
         return name, content.lstrip("\ufeff").encode("utf-8-sig", "replace"), None
     return name, bytes(content), encoding
 

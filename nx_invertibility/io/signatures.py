@@ -1,4 +1,7 @@
-"""The signs by which the start of a file shows its format."""
+"""Format detection: for each format, a test on the start of a file.
+
+Each test's docstring names what it looks for. A test returns any true value for a match.
+"""
 
 import re
 from functools import cached_property
@@ -6,10 +9,14 @@ from itertools import islice
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import numbered_lines
-from nx_invertibility.io.formats.lists import konect, snap
+from nx_invertibility.io.formats.lists.network_collections import (
+    KONECT_KIND,
+    SNAP_DIRECTION,
+    SNAP_SIZE,
+)
 from nx_invertibility.io.formats.logical import boolnet
 from nx_invertibility.io.formats.matrices import matrix_market
-from nx_invertibility.io.tables.dialect import DATE, HEAD_BYTES, head_text, leading_comments
+from nx_invertibility.io.tables.dialect import DATE, START_BYTES, leading_comments, start_of_text
 from nx_invertibility.models.readers.model_kind import model_format
 
 _XML_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
@@ -36,12 +43,12 @@ _EPANET = re.compile(r"^[ \t]*+\[(?:junctions|reservoirs|tanks|pipes)\]", re.I |
 _TNTP = re.compile(r"^[ \t]*+<(?:number of (?:nodes|links|zones)|end of metadata)>", re.I | re.M)
 
 
-class Head:
-    """The start of a file, in the forms that the signs are sought in."""
+class FileStart:
+    """The start of a file, with cached views of it for the detection tests."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
-        self.text = head_text(document)
+        self.text = start_of_text(document)
         name = document.name.removesuffix(".txt")
         self.suffix = name.rpartition(".")[2] if "." in name else ""
 
@@ -58,7 +65,7 @@ class Head:
 
     @cached_property
     def xml_root(self) -> str | None:
-        """The name of the root element, empty if it is not in sight; None if this is not XML."""
+        """The root element's name; "" if it lies beyond the start, and None if this is not XML."""
         if not _XML_START.match(self.text):
             return None
         root = _XML_ROOT.search(_XML_COMMENT.sub("", self.text))
@@ -67,116 +74,116 @@ class Head:
     @cached_property
     def model_format(self) -> str | None:
         """The kind of model that the file holds, if any."""
-        return model_format(self.document.name, self.document.data[:HEAD_BYTES])
+        return model_format(self.document.name, self.document.data[:START_BYTES])
 
 
-def is_npz(head: Head) -> bool:
-    """An array of NumPy's, or a zip of them: the only zip besides a workbook to stay packed."""
-    return head.document.data.startswith((b"\x93NUMPY", b"PK\x03\x04"))
+def is_npz(start: FileStart) -> bool:
+    """A ``.npy`` file, or a zip file. Other zip files than ``.npz`` were unpacked earlier."""
+    return start.document.data.startswith((b"\x93NUMPY", b"PK\x03\x04"))
 
 
-def is_matlab(head: Head) -> bool:
+def is_matlab(start: FileStart) -> bool:
     """The header of a MAT-file from version 5 on."""
-    return head.document.data.startswith(b"MATLAB ") and b"MAT-file" in head.document.data[:30]
+    return start.document.data.startswith(b"MATLAB ") and b"MAT-file" in start.document.data[:30]
 
 
-def is_sbml_qual(head: Head) -> bool:
+def is_sbml_qual(start: FileStart) -> bool:
     """SBML with qualitative species and no rate laws."""
-    if head.xml_root != "sbml":
+    if start.xml_root != "sbml":
         return False
-    content = head.document.data.replace(b"\0", b"")  # so that UTF-16 shows the same marks
+    content = start.document.data.replace(b"\0", b"")  # so that the search also works in UTF-16
     return b"qualitativeSpecies" in content and b"<kineticLaw" not in content
 
 
-def is_dot(head: Head) -> object:
+def is_dot(start: FileStart) -> object:
     """``digraph NAME {``, perhaps below comments."""
-    return _DOT.match(head.text)
+    return _DOT.match(start.text)
 
 
-def is_matpower(head: Head) -> object:
+def is_matpower(start: FileStart) -> object:
     """``mpc.bus = [``."""
-    return _MATPOWER.search(head.lines)
+    return _MATPOWER.search(start.lines)
 
 
-def is_epanet(head: Head) -> object:
+def is_epanet(start: FileStart) -> object:
     """A section such as ``[JUNCTIONS]``."""
-    return _EPANET.search(head.lines) and not head.lines.lstrip().startswith("<")
+    return _EPANET.search(start.lines) and not start.lines.lstrip().startswith("<")
 
 
-def is_tntp(head: Head) -> object:
+def is_tntp(start: FileStart) -> object:
     """Metadata such as ``<NUMBER OF LINKS>``."""
-    return _TNTP.search(head.lines)
+    return _TNTP.search(start.lines)
 
 
-def is_graphml(head: Head) -> bool:
+def is_graphml(start: FileStart) -> bool:
     """The root ``<graphml>``."""
-    return (head.xml_root or "").lower() == "graphml"
+    return (start.xml_root or "").lower() == "graphml"
 
 
-def is_gexf(head: Head) -> bool:
+def is_gexf(start: FileStart) -> bool:
     """The root ``<gexf>``."""
-    return (head.xml_root or "").lower() == "gexf"
+    return (start.xml_root or "").lower() == "gexf"
 
 
-def is_json(head: Head) -> object:
+def is_json(start: FileStart) -> object:
     """An object or an array."""
-    return _JSON.match(head.lines)
+    return _JSON.match(start.lines)
 
 
-def is_matrix_market(head: Head) -> bool:
+def is_matrix_market(start: FileStart) -> bool:
     """The banner ``%%MatrixMarket``."""
-    return any(map(matrix_market.BANNER.match, head.comments[:3]))
+    return any(map(matrix_market.BANNER.match, start.comments[:3]))
 
 
-def is_konect(head: Head) -> bool:
+def is_konect(start: FileStart) -> bool:
     """A first comment such as ``% asym unweighted``."""
-    return any(map(konect.KIND.match, head.comments[:1]))
+    return any(map(KONECT_KIND.match, start.comments[:1]))
 
 
-def is_pajek(head: Head) -> object:
+def is_pajek(start: FileStart) -> object:
     """A section such as ``*Vertices 3``."""
-    return _PAJEK.search(head.lines) or (
-        head.suffix == "net" and head.text.lstrip().startswith("*")
+    return _PAJEK.search(start.lines) or (
+        start.suffix == "net" and start.text.lstrip().startswith("*")
     )
 
 
-def is_gml(head: Head) -> object:
+def is_gml(start: FileStart) -> object:
     """``graph [``."""
-    return head.xml_root is None and _GML.search(head.lines)
+    return start.xml_root is None and _GML.search(start.lines)
 
 
-def is_ucinet(head: Head) -> object:
+def is_ucinet(start: FileStart) -> object:
     """``DL n=3``."""
-    return _DL.match(head.lines)
+    return _DL.match(start.lines)
 
 
-def is_boolnet(head: Head) -> bool:
+def is_boolnet(start: FileStart) -> bool:
     """The header ``targets, factors``, or rules in which the targets recur."""
-    return not head.document.columns and boolnet.lists_rules(head.lines)
+    return not start.document.columns and boolnet.lists_rules(start.lines)
 
 
-def is_netzschleuder(head: Head) -> object:
+def is_netzschleuder(start: FileStart) -> object:
     """``edges.csv`` with the tables that come with it, or with graph-tool's header."""
-    return head.document.name == "edges.csv" and (
-        {"nodes.csv", "gprops.csv"} & head.document.siblings.keys()
-        or head.text.startswith("# source, target")
+    return start.document.name == "edges.csv" and (
+        {"nodes.csv", "gprops.csv"} & start.document.siblings.keys()
+        or start.text.startswith("# source, target")
     )
 
 
-def is_snap(head: Head) -> bool:
+def is_snap(start: FileStart) -> bool:
     """A comment that declares the direction or the size."""
-    return ".sif" not in head.document.name and any(
-        snap.DIRECTION.match(comment) or snap.SIZE.match(comment) for comment in head.comments
+    return ".sif" not in start.document.name and any(
+        SNAP_DIRECTION.match(comment) or SNAP_SIZE.match(comment) for comment in start.comments
     )
 
 
-def is_tnet(head: Head) -> object:
+def is_tnet(start: FileStart) -> object:
     """A row ``"time" i j w``."""
-    return _TNET_EVENT.match(head.lines)
+    return _TNET_EVENT.match(start.lines)
 
 
-def is_two_mode(head: Head) -> object:
-    """Numbered nodes, in a file whose name says so: the content cannot."""
-    return re.search(r"(?:two|2)[-_ ]?mode", head.document.name) and re.match(
-        r"\s*[1-9]\d*[ \t]+[1-9]", head.text
+def is_two_mode(start: FileStart) -> object:
+    """Numbered nodes, and "two-mode" in the file's name. The content alone cannot show this."""
+    return re.search(r"(?:two|2)[-_ ]?mode", start.document.name) and re.match(
+        r"\s*[1-9]\d*[ \t]+[1-9]", start.text
     )

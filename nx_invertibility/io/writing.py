@@ -1,4 +1,4 @@
-"""A graph as an edge list, GraphML, GML or Pajek. What a format cannot hold gets a warning."""
+"""Writing a graph as an edge list, GraphML, GML or Pajek, with a warning for what is lost."""
 
 import bz2
 import gzip
@@ -19,7 +19,7 @@ from nx_invertibility.adapters.prepare import Graph, prepare
 from nx_invertibility.errors import warn
 from nx_invertibility.files.output import looks_like_formula, replacing
 from nx_invertibility.io.formats.graphs.graphml import LABEL_KEYS, are_serial
-from nx_invertibility.io.tables.rules.missing_ends import MARKERS
+from nx_invertibility.io.tables.rules.end_names import MISSING_MARKERS
 from nx_invertibility.network import overridden_accessor
 from nx_invertibility.wording import listing
 
@@ -38,7 +38,7 @@ _NEEDS_QUOTES = re.compile(r"""[\s,;|"'#%=]|^[*</\[{]""")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NOT_IN_PAJEK = re.compile(r'["\x01-\x1f\\]|&(?=#)')
 _HEADERS = (("source", "target"), ("from", "to"), ("Source", "Target"))
-_KEEPS_ALL = "GraphML keeps everything."
+_USE_GRAPHML = "GraphML keeps everything."
 
 
 def output_format(path: str | os.PathLike[str], format: str | None = None) -> str:
@@ -120,38 +120,41 @@ def _as_digraph(G: Graph) -> nx.DiGraph:
     return nx.DiGraph(G.to_directed(as_view=True))
 
 
-def _write_edges(G: nx.DiGraph, file: IO[bytes], separator: str, *, is_sheet: bool) -> None:
+def _write_edges(G: nx.DiGraph, file: IO[bytes], separator: str, *, for_spreadsheet: bool) -> None:
+    """Write an edge list: with a header row `for_spreadsheet`, else with SNAP's comments."""
     _refuse_names(G, re.compile(r"[\r\n]|\A\s|\s\Z|\A\Z"), "An edge list")
     isolated = list(nx.isolates(G))
     if isolated:
-        warn(f"An edge list has no isolated nodes: {_some(isolated)} left out. {_KEEPS_ALL}")
+        warn(f"An edge list has no isolated nodes: {_list_some(isolated)} left out. {_USE_GRAPHML}")
     _warn_of_attributes(G, "An edge list", ())
     names = {node: str(node) for node in G}
-    if is_sheet and (formulas := [node for node in G if looks_like_formula(names[node])]):
+    if for_spreadsheet and (formulas := [node for node in G if looks_like_formula(names[node])]):
         warn(
-            f"A spreadsheet would run {_some(formulas)} as formulas, so each gets a leading "
+            f"A spreadsheet would run {_list_some(formulas)} as formulas, so each gets a leading "
             "apostrophe. A .txt edge list keeps the names."
         )
         names.update({node: f"'{node}" for node in formulas})
         if len(set(names.values())) < len(names):
             raise ValueError("With that apostrophe, two nodes have one name. Write a .txt file.")
     for node, name in names.items():
-        if _NEEDS_QUOTES.search(name) or name in MARKERS:
+        if _NEEDS_QUOTES.search(name) or name in MISSING_MARKERS:
             names[node] = '"{}"'.format(name.replace('"', '""'))
 
-    is_weighted = any(_number(weight) for _, _, weight in G.edges(data="weight"))
-    if is_sheet and any(_number(weight) == "0" for _, _, weight in G.edges(data="weight")):
+    is_weighted = any(_number_text(weight) for _, _, weight in G.edges(data="weight"))
+    if for_spreadsheet and any(
+        _number_text(weight) == "0" for _, _, weight in G.edges(data="weight")
+    ):
         warn("Some edges have the weight 0. Read the file with keep_zeros=True (--keep-zeros).")
-    # A header whose names are both nodes could be taken for an edge, or an edge for it.
+    # If both names of a header were nodes, a reader could not tell the header from an edge.
     ends = next((pair for pair in _HEADERS if not all(name in G for name in pair)), _HEADERS[0])
     header = [*ends, "weight"][: 2 + is_weighted]
-    if is_sheet:
+    if for_spreadsheet:
         _write_lines(file, [separator.join(header)])
     else:
         counts = f"# Nodes: {len(G) - len(isolated)} Edges: {G.number_of_edges()}"
         _write_lines(file, ["# Directed graph", counts, f"# {separator.join(header)}"])
     rows = (
-        (names[tail], names[head], _number(weight) or "NaN")[: len(header)]
+        (names[tail], names[head], _number_text(weight) or "NaN")[: len(header)]
         for tail, head, weight in G.edges(data="weight")
     )
     _write_lines(file, map(separator.join, rows))
@@ -164,14 +167,14 @@ def _write_pajek(G: nx.DiGraph, file: IO[bytes]) -> None:
 
     def vertex(node: Any) -> str:
         label = _NOT_IN_PAJEK.sub(lambda match: f"&#{ord(match[0])};", str(node))
-        place = [_number(G.nodes[node].get(axis)) for axis in "xyz"]
+        place = [_number_text(G.nodes[node].get(axis)) for axis in "xyz"]
         return " ".join([f'{numbers[node]} "{label}"', *(place if all(place[:2]) else ())]).strip()
 
     _write_lines(file, [f"*Vertices {len(G)}", *map(vertex, G), "*Arcs"])
     _write_lines(
         file,
         (
-            f"{numbers[tail]} {numbers[head]} {_number(weight)}".strip()
+            f"{numbers[tail]} {numbers[head]} {_number_text(weight)}".strip()
             for tail, head, weight in G.edges(data="weight")
         ),
     )
@@ -188,7 +191,7 @@ def _write_graphml(G: nx.DiGraph, file: IO[bytes]) -> None:
         return text
 
     def cleaned(data: Mapping[Any, Any], reserved: Collection[str]) -> dict[str, Any]:
-        plain = _renamed(data, checked, lambda key: key in reserved)
+        plain = _renamed_attributes(data, checked, lambda key: key in reserved)
         return {
             key: value if isinstance(value, int | float) else checked(_as_text(value))
             for key, value in plain.items()
@@ -203,12 +206,12 @@ def _write_graphml(G: nx.DiGraph, file: IO[bytes]) -> None:
 def _write_gml(G: nx.DiGraph, file: IO[bytes]) -> None:
     _refuse_names(G, re.compile(r"\A\Z"), "GML")
 
-    def spelled(key: str) -> str:
+    def make_valid(key: str) -> str:
         word = re.sub(r"[^0-9A-Za-z_]", "_", key)
         return word if word[:1].isalpha() else f"a{word}"
 
     def cleaned(data: Mapping[Any, Any], reserved: Collection[str] = ()) -> dict[str, Any]:
-        plain = _renamed(data, spelled, lambda key: key.lower() in reserved)
+        plain = _renamed_attributes(data, make_valid, lambda key: key.lower() in reserved)
         for key, value in plain.items():
             if isinstance(value, dict):
                 plain[key] = cleaned(value)
@@ -225,9 +228,9 @@ def _write_gml(G: nx.DiGraph, file: IO[bytes]) -> None:
 
 
 _WRITERS: dict[str, Callable[[nx.DiGraph, IO[bytes]], None]] = {
-    "edgelist": partial(_write_edges, separator="\t", is_sheet=False),
-    "csv": partial(_write_edges, separator=",", is_sheet=True),
-    "tsv": partial(_write_edges, separator="\t", is_sheet=True),
+    "edgelist": partial(_write_edges, separator="\t", for_spreadsheet=False),
+    "csv": partial(_write_edges, separator=",", for_spreadsheet=True),
+    "tsv": partial(_write_edges, separator="\t", for_spreadsheet=True),
     "graphml": _write_graphml,
     "gml": _write_gml,
     "pajek": _write_pajek,
@@ -243,27 +246,28 @@ def _with_attributes(
     return H
 
 
-def _renamed(
-    data: Mapping[Any, Any], spelled: Callable[[str], str], is_reserved: Callable[[str], bool]
+def _renamed_attributes(
+    data: Mapping[Any, Any], make_valid: Callable[[str], str], is_reserved: Callable[[str], bool]
 ) -> dict[str, Any]:
     """Return the attributes that have a value, under distinct names that the format allows."""
     renamed: dict[str, Any] = {}
     for key, value in data.items():
-        name = spelled(str(key))
+        name = make_valid(str(key))
         name = f"original_{name}" if is_reserved(name) else name
         while name in renamed or (name != key and name in data):
             name += "_"
         if value is not None:
-            renamed[name] = _plain(value)
+            renamed[name] = _as_python_scalar(value)
     return renamed
 
 
 def _could_name(G: nx.DiGraph, key: str) -> bool:
+    """Say whether every node has its own value of the attribute `key`."""
     values = {str(value) for _, value in G.nodes(data=key) if value is not None}
     return len(values) == len(G)
 
 
-def _plain(value: object) -> object:
+def _as_python_scalar(value: object) -> object:
     return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
@@ -271,9 +275,9 @@ def _as_text(value: object) -> str:
     return json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
 
 
-def _number(value: object) -> str:
-    """Spell a number exactly; anything else, NaN too, as ''."""
-    value = _plain(value)
+def _number_text(value: object) -> str:
+    """Write a number without loss. Return "" for NaN and for anything that is no number."""
+    value = _as_python_scalar(value)
     if not isinstance(value, int | float) or value != value:
         return ""
     is_whole = isinstance(value, int) or (math.isfinite(value) and value.is_integer())
@@ -284,21 +288,21 @@ def _write_lines(file: IO[bytes], lines: Iterable[str]) -> None:
     file.writelines(f"{line}\n".encode() for line in lines)
 
 
-def _refuse_names(G: nx.DiGraph, unfit: re.Pattern[str], format: str) -> None:
+def _refuse_names(G: nx.DiGraph, forbidden: re.Pattern[str], format: str) -> None:
     for node in G:
-        if unfit.search(str(node)):
+        if forbidden.search(str(node)):
             raise ValueError(f"{format} cannot hold the name {str(node)[:40]!r}. Write GraphML.")
 
 
 def _warn_of_attributes(G: nx.DiGraph, format: str, kept_of_nodes: Collection[str]) -> None:
     lost = {str(key) for _, data in G.nodes(data=True) for key in data} - set(kept_of_nodes)
     lost |= {str(key) for _, _, data in G.edges(data=True) for key in data} - {"weight"}
-    weights = (_plain(weight) for _, _, weight in G.edges(data="weight"))
+    weights = (_as_python_scalar(weight) for _, _, weight in G.edges(data="weight"))
     if not all(isinstance(weight, int | float | None) for weight in weights):
         lost.add("weight")
     if lost:
-        warn(f"{format} has no place for the attributes {_some(sorted(lost))}. {_KEEPS_ALL}")
+        warn(f"{format} has no place for the attributes {_list_some(sorted(lost))}. {_USE_GRAPHML}")
 
 
-def _some(names: list[Any]) -> str:
+def _list_some(names: list[Any]) -> str:
     return listing(names, "", most=4, write=repr)

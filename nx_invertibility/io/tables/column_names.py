@@ -1,4 +1,7 @@
-"""What the names in an edge table's header say about its columns."""
+"""Recognising column names in an edge table's header, such as ``source``, ``TF`` or ``bus0``.
+
+Patterns match a name's *key*: the name in lower case, without spaces and punctuation.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,24 +14,24 @@ _NODE = (
     "node|vertex|gene|protein|drug|disease|user|actor|neuron|species|airport|interactor|uniprot"
     "|official|symbol|name|label|index|numeric|subreddit|id"
 )
-# Words that may stand beside a role such as 'from', but alone are as likely the name of a node.
-_PLACE = (
+# These may accompany a role, as in "from_bus". Alone, they could be the name of a node.
+_NODE_QUALIFIER = (
     "bus|busbar|station|substation|stop|junction|zone|city|country|site|cell|root|body|pt|entity"
     "|entrez|identifier|ids|vid|idx|unique|number|num|no|nr|code|terminal|account|person|author"
     "|taxon|compound|metabolite|molecule|systematic|preferred|participant|knoten"
 )
-_PART = f"(?:{_NODE}|{_PLACE})"
+_NAME_PART = f"(?:{_NODE}|{_NODE_QUALIFIER})"
 _DIRECTIONS = (
     ("from", "to"),
     ("source|src", "target|tgt|trg|dst|dest|destination|sink|cible"),
     ("origin|orig|origen|origem", "dest|destination|destino"),
 )
-# The words for a tail and for a head.
+# Pairs of words for the tail and the head.
 _ROLES = (
     *_DIRECTIONS,
     ("tf|transcriptionfactor|regulator|mirna", "target|tg|regulated|regulatee|gene"),
     ("tail", "head"),
-    ("head", "tail"),  # as knowledge graphs have it; the leftmost is the source
+    ("head", "tail"),  # In knowledge graphs the "head" is the source.
     ("sender|sending", "receiver|recipient|receiving"),
     ("pre|presynaptic", "post|postsynaptic"),
     ("prey|resource", "predator|consumer"),
@@ -49,20 +52,20 @@ _ROLES = (
     ("起点|源", "终点|目标"),
 )
 _ROLE_PATTERNS = [
-    tuple(re.compile(rf"({_PART}{{0,3}})(?:{words})s?({_PART}{{0,3}})") for words in pair)
+    tuple(re.compile(rf"({_NAME_PART}{{0,3}})(?:{words})s?({_NAME_PART}{{0,3}})") for words in pair)
     for pair in _ROLES
 ] + [
     tuple(re.compile(rf"((?:{_NODE}){{1,3}}){mark}((?:{_NODE})?)") for mark in marks)
     for marks in ("12", "ab")
 ]
-# These mark the ends only beside the same word for a node, as in 'fbus' and 'tbus'.
-_MARKS = (
+# These pairs mark the ends only next to the same word for a node, as in "fbus" and "tbus".
+_PAIR_MARKERS = (
     *(("start", "end"), ("begin", "end"), ("init", "term"), ("subject", "object"), ("hv", "lv")),
     *(("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("u", "v"), ("x", "y"), ("f", "t")),
     ("o", "d"),
 )
-_NODE_WORDS = re.compile(rf"{_PART}{{1,4}}")
-# Often the names of nodes, so they count only where the file's other rows look different.
+_NODE_WORDS = re.compile(rf"{_NAME_PART}{{1,4}}")
+# These are often node names, so they count as a header only beside an unnamed index column.
 _SHORT_PAIRS = (["u", "v"], ["i", "j"], ["v1", "v2"], ["start", "end"])
 _COLUMN_WORD = re.compile(
     rf"(?:{_NODE}){{1,3}}|source|target|from|to|weights?|type|interaction|relation|sign|score|value"
@@ -74,9 +77,11 @@ _QUANTITY = re.compile(
     r"|description|lat|latitude|lon|lng|long|longitude|[xy]coord|elevation|degree|age|sex|gender"
     r"|voltage|vnom|basekv|demand|capacity|flow|interaction|relation|effect|mode|db|database|pos"
 )
-_IDENTIFIER = re.compile(rf"{_PART}{{0,2}}(?:u?id|index|name|node|key|vertex|bus|busi|number|no)")
+_IDENTIFIER = re.compile(
+    rf"{_NAME_PART}{{0,2}}(?:u?id|index|name|node|key|vertex|bus|busi|number|no)"
+)
 _NUMBERING = re.compile(r"^\s*\d+[).]")
-_MOST_COLUMNS = 100
+_MAX_COLUMNS_EXAMINED = 100
 
 
 def named_ends(cells: Sequence[str]) -> tuple[int, int] | None:
@@ -92,12 +97,12 @@ def named_pairs(cells: Sequence[str]) -> list[tuple[int, int]]:
     return list(_named_pairs(tuple(_keys(cells))))
 
 
-# The same row is asked about several times, and a hundred patterns are tried on each name.
+# Cached, because one header is examined several times with about a hundred patterns.
 @lru_cache(maxsize=64)
 def _named_pairs(keys: tuple[str, ...]) -> list[tuple[int, int]]:
     pairs = [
         (False, max(ends), *ends)
-        for *ends, rest in _differing_by(_MARKS, keys)
+        for *ends, rest in _pairs_differing_by(_PAIR_MARKERS, keys)
         if _NODE_WORDS.fullmatch(rest)
     ]
     for patterns in _ROLE_PATTERNS:
@@ -118,20 +123,21 @@ def _named_pairs(keys: tuple[str, ...]) -> list[tuple[int, int]]:
         words = [pair for row in _DIRECTIONS for pair in product(*(s.split("|") for s in row))]
         return [
             (tail, head)
-            for tail, head, rest in sorted(_differing_by(words, keys))
+            for tail, head, rest in sorted(_pairs_differing_by(words, keys))
             if not _QUANTITY.fullmatch(rest) and rest not in ("x", "y")
         ]
-    # 'source_id' goes with 'target_id', and a 'source' far to the right is a reference.
+    # Prefer pairs with the same qualifier ("source_id", "target_id") and early columns: a "source"
+    # far to the right is usually a literature reference.
     first_tail = min((last, tail) for _, last, tail, _ in pairs)[1]
     pairs.sort(key=lambda pair: (pair[2] != first_tail, pair))
     return list(dict.fromkeys((tail, head) for _, _, tail, head in pairs))
 
 
 def paired_columns(cells: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the columns that are named as a pair of anything, such as ``A`` and ``B``."""
+    """Return the pairs of columns with matching names but no role, such as ``A`` and ``B``."""
     return [
         (tail, head)
-        for tail, head, rest in sorted(_differing_by(_MARKS, _keys(cells)))
+        for tail, head, rest in sorted(_pairs_differing_by(_PAIR_MARKERS, _keys(cells)))
         if not _QUANTITY.fullmatch(rest) and (rest or _key(cells[tail]) not in "xft0")
     ]
 
@@ -157,13 +163,13 @@ def _key(name: str) -> str:
 
 
 def _keys(cells: Sequence[str]) -> list[str]:
-    return list(map(_key, cells[:_MOST_COLUMNS]))
+    return list(map(_key, cells[:_MAX_COLUMNS_EXAMINED]))
 
 
-def _differing_by(
+def _pairs_differing_by(
     words: Sequence[tuple[str, ...]], keys: Sequence[str]
 ) -> Iterator[tuple[int, int, str]]:
-    """Yield two columns whose names differ only by such a pair of words, and the common rest."""
+    """Yield two columns whose keys differ only by a pair of `words`, and the keys' shared rest."""
     column_of = {key: at for at, key in reversed(list(enumerate(keys)))}
     for (tail, key), (tail_word, head_word) in product(enumerate(keys), words):
         for match in re.finditer(tail_word, key) if tail_word in key else ():

@@ -1,4 +1,4 @@
-"""How an edge table is laid out: its separator, title, header and the columns of the ends."""
+"""Detecting an edge table's layout from its first rows: delimiter, title, header and ends."""
 
 import re
 from collections import Counter
@@ -19,40 +19,40 @@ from nx_invertibility.files.rows import (
 )
 from nx_invertibility.files.tables import MOST_TITLE_ROWS, Table, header_key
 from nx_invertibility.io.tables.column_names import count_column_words, named_ends, paired_columns
-from nx_invertibility.io.tables.headers import is_header, recurs
+from nx_invertibility.io.tables.headers import is_header, occurs_again
 
 SAMPLE_ROWS = 200
-MOST_COLUMNS = 1000
+MAX_COLUMNS = 1000
 DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
 ARROW = re.compile(r"[<|][-=]{1,3}[>|]?|[-=]{1,3}[>|]|-{2,3}|<>|[→←↔⇄⇌⊣]")
 
-HEAD_BYTES = 2**18
+START_BYTES = 2**18
 _PLAIN_HEADER = re.compile(r'\s*"?(?:source|from)"?([\t,;|]) ?"?(?:target|to)\b', re.I)
 _WEIGHT_NAMES = ("weight", "weights", "edgeweight", "w")
 _SIF_RELATIONS = frozenset({"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"})
 _BAR_OF_AN_ARROW = re.compile(r"(?<=\s)(?:<?-+\||\|-+[>|]?)(?=\s)")
-_MOST_RELATIONS = 12
+_MAX_RELATION_TYPES = 12
 
 
 @dataclass
 class Dialect:
-    """What the first rows of a table show about all of it."""
+    """The layout of an edge table. `tail`, `head` and `weight` are column indices."""
 
     delimiter: str
     # The first rows of data.
     sample: list[Row]
     header: list[str] = field(default_factory=list)
-    # Whatever stands above this line is a title or the header.
+    # The first line of data. Earlier lines are a title or the header.
     first_line: int = 1
     header_line: int | None = None
-    # Neither the user nor the header has named the ends.
+    # True if neither the user nor the header says which columns hold the ends.
     ends_are_guessed: bool = False
     tail: int = 0
     head: int = 1
     weight: int | None = None
     notes: list[str] = field(default_factory=list)
-    # Guesses to warn of, each with its line.
-    doubts: list[tuple[str, int | None]] = field(default_factory=list)
+    # Warnings about guesses, each with its line. They are issued once the table has been accepted.
+    pending_warnings: list[tuple[str, int | None]] = field(default_factory=list)
 
     def describe_ends(self, columns: tuple[int, int] | None = None) -> str:
         """Name two columns, by default the ends, as ``columns=`` would take them."""
@@ -60,10 +60,10 @@ class Dialect:
         return " and ".join(repr(titles.cell(at) or at) for at in columns or (self.tail, self.head))
 
 
-def head_text(document: Document) -> str:
-    """Return the first lines of a file, or all of a small one."""
-    text = preview(document.data[:HEAD_BYTES], document.encoding)
-    return text if len(document.data) <= HEAD_BYTES else text[: text.rfind("\n") + 1] or text
+def start_of_text(document: Document) -> str:
+    """Return the whole lines within the first `START_BYTES` bytes of a file."""
+    text = preview(document.data[:START_BYTES], document.encoding)
+    return text if len(document.data) <= START_BYTES else text[: text.rfind("\n") + 1] or text
 
 
 def leading_comments(text: str) -> Iterator[tuple[int, str]]:
@@ -76,14 +76,14 @@ def leading_comments(text: str) -> Iterator[tuple[int, str]]:
 
 
 def delimiter_of(text: str, document: Document) -> str:
-    """Return the user's separator, or else the file's."""
+    """Return the delimiter that the user gave, or else detect it."""
     if document.delimiter:
         return document.delimiter
-    start = text[:HEAD_BYTES]
+    start = text[:START_BYTES]
     delimiter = find_delimiter(start)
     if delimiter == "|":
         delimiter = find_delimiter(_BAR_OF_AN_ARROW.sub("->", start))
-    # The names below a header may be full of other signs.
+    # Trust a plain header, since the names below it may contain other delimiters.
     if (header := _PLAIN_HEADER.match(text)) and delimiter != SPACES:
         return header[1]
     if delimiter == "\t":
@@ -98,12 +98,12 @@ def delimiter_of(text: str, document: Document) -> str:
 
 
 def find_dialect(text: str, document: Document) -> Dialect:
-    """Study the first rows."""
+    """Detect the table's layout from its first rows and the user's options."""
     delimiter = delimiter_of(text, document)
     rows = split_rows(text, document.source, delimiter, skip=lambda *_: True)
     top = list(islice(rows, SAMPLE_ROWS))
     for row in top:
-        if len(row.cells) > MOST_COLUMNS:
+        if len(row.cells) > MAX_COLUMNS:
             raise too_many_columns(row.line, document)
     dialect = Dialect(delimiter, top)
     if (
@@ -113,14 +113,14 @@ def find_dialect(text: str, document: Document) -> Dialect:
         dialect.header, dialect.sample = top[at].cells, top[at + 1 :]
         dialect.header_line, dialect.first_line = top[at].line, top[at].line + 1
         if document.header is None and not document.columns:
-            _doubt_header(top[at], dialect)
+            _warn_if_header_may_be_edge(top[at], dialect)
         dialect.notes.append(f"Line {top[at].line} is the header{', below a title' * (at > 0)}.")
     else:
         _skip_title(dialect, text)
         if document.header is not False:
             dialect.header = _commented_header(text, dialect, document)
         if document.header is None and not dialect.header:
-            _doubt_first_row(dialect, text)
+            _warn_if_edge_may_be_header(dialect, text)
     choose_columns(dialect, document)
     return dialect
 
@@ -135,34 +135,35 @@ def too_many_columns(line: int, document: Document) -> ValueError:
 
 
 def _header_position(dialect: Dialect, text: str, document: Document) -> int | None:
+    """Return the index of the header among the sample's rows, or None if there is no header."""
     top, delimiter = dialect.sample, dialect.delimiter
     wanted = {name.casefold() for name in document.columns or () if isinstance(name, str)}
-    usual = _usual_width(top)
+    usual_width = _usual_width(top)
     for at, row in enumerate(top[:MOST_TITLE_ROWS]):
         if wanted and wanted <= {cell.casefold() for cell in row.cells}:
             return at
         below = top[at + 1 :]
-        if _is_title(row, below, usual, text):
+        if _is_title(row, below, usual_width, text):
             continue
-        # Below a comment that names the ends, only such names make a header.
+        # If a comment already names the ends, a row is a header only if it names them too.
         comment = _last_comment(text, delimiter)
-        may_name = named_ends(row.cells) or len(comment) != usual or not named_ends(comment)
+        may_name = named_ends(row.cells) or len(comment) != usual_width or not named_ends(comment)
         if document.header or (may_name and is_header(row, below, text)):
             return at
         break
-    # Export details may be as wide as the table, and so look like edges.
+    # A preamble may be as wide as the table and look like edges, so look further down.
     for at, row in enumerate(top[1:MOST_TITLE_ROWS], 1):
         names = {header_key(cell) for cell in row.cells}
         if {"source", "target"} <= names and not any(map(is_number, row.cells)):
             above = top[:at]
             set_apart = row.line > above[-1].line + 1 or any(len(t.cells) == 1 for t in above)
-            if set_apart and not recurs([title.cells[0] for title in above], text):
+            if set_apart and not occurs_again([title.cells[0] for title in above], text):
                 return at
     return None
 
 
-def _is_title(row: Row, below: list[Row], usual: int, text: str) -> bool:
-    """Say whether a row could stand above the header."""
+def _is_title(row: Row, below: list[Row], usual_width: int, text: str) -> bool:
+    """Say whether a row looks like a title above the header."""
     filled = list(filter(None, row.cells))
     if not below or all(map(is_number, filled)):
         return False
@@ -170,9 +171,9 @@ def _is_title(row: Row, below: list[Row], usual: int, text: str) -> bool:
         return True
     return (
         len(below) > 1
-        and (len(row.cells) != usual or named_ends(row.cells) is None)
+        and (len(row.cells) != usual_width or named_ends(row.cells) is None)
         and named_ends(below[0].cells) is not None
-        and (len(row.cells) != usual or not recurs(row.cells[:2], text))
+        and (len(row.cells) != usual_width or not occurs_again(row.cells[:2], text))
         and is_header(below[0], below[1:], text)
         and row.cells != below[0].cells
     )
@@ -184,8 +185,8 @@ def _usual_width(rows: Sequence[Row]) -> int:
 
 
 def _skip_title(dialect: Dialect, text: str) -> None:
-    """Without a header below it, only a line of prose is a title, and the user is told."""
-    while len(dialect.sample) > 1 and len(dialect.doubts) < MOST_TITLE_ROWS:
+    """Skip leading lines of prose in a table without a header, with a warning for each."""
+    while len(dialect.sample) > 1 and len(dialect.pending_warnings) < MOST_TITLE_ROWS:
         first, *rest = dialect.sample
         words = " ".join(first.cells).split()
         above_numbers = all(is_number(cell) for row in rest for cell in row.cells[:2])
@@ -199,9 +200,11 @@ def _skip_title(dialect: Dialect, text: str) -> None:
             is_apart = len(first.cells) == 1 < _usual_width(rest)
         if not (is_prose and is_apart) or "".join(words[2:3]).startswith(("{", "#")):
             return
-        if recurs(first.cells[:1], text):
+        if occurs_again(first.cells[:1], text):
             return
-        dialect.doubts.append(("Took this line for a title. Start it with '# '.", first.line))
+        dialect.pending_warnings.append(
+            ("Took this line for a title. Start it with '# '.", first.line)
+        )
         dialect.sample, dialect.first_line = rest, first.line + 1
 
 
@@ -223,7 +226,7 @@ def _commented_header(text: str, dialect: Dialect, document: Document) -> list[s
     is_wide = dialect.delimiter != SPACES and dialect.delimiter in comments[-1][1] and widest > 2
     fits = len(cells) == widest or (is_wide and len(cells) > widest)
     names_columns = named_ends(cells) or count_column_words(cells) == len(cells)
-    if by_name or (fits and names_columns and not recurs(cells[1:2], text)):
+    if by_name or (fits and names_columns and not occurs_again(cells[1:2], text)):
         dialect.notes.append(f"The comment on line {comments[-1][0]} names the columns.")
         dialect.first_line = max(dialect.first_line, comments[-1][0] + 1)
         dialect.header_line = comments[-1][0]
@@ -231,35 +234,40 @@ def _commented_header(text: str, dialect: Dialect, document: Document) -> list[s
     return []
 
 
-def _doubt_header(header: Row, dialect: Dialect) -> None:
+def _warn_if_header_may_be_edge(header: Row, dialect: Dialect) -> None:
+    """Queue a warning if both cells of the header also occur as nodes."""
     below = {cell for row in dialect.sample if row.cells != header.cells for cell in row.cells[:2]}
     if len(header.cells) == 2 and below.issuperset(header.cells):
         message = (
             "Took this line for the header. If it is an edge, give header=False (--no-header)."
         )
-        dialect.doubts.append((message, header.line))
+        dialect.pending_warnings.append((message, header.line))
 
 
-def _doubt_first_row(dialect: Dialect, text: str) -> None:
-    """Warn where the first edge shares no node with the others, and that is unusual."""
+def _warn_if_edge_may_be_header(dialect: Dialect, text: str) -> None:
+    """Queue a warning if the first edge shares no node with the others, unlike most edges."""
     if len(dialect.sample) < 2:
         return
     first, *rest = dialect.sample
-    if len(first.cells) < 2 or any(map(is_number, first.cells)) or recurs(first.cells[:2], text):
+    if (
+        len(first.cells) < 2
+        or any(map(is_number, first.cells))
+        or occurs_again(first.cells[:2], text)
+    ):
         return
     mentions = Counter(cell for row in rest for cell in row.cells[:2])
-    lone = sum(all(mentions[cell] == 1 for cell in row.cells[:2]) for row in rest)
+    unconnected_rows = sum(all(mentions[cell] == 1 for cell in row.cells[:2]) for row in rest)
     is_named = count_column_words([cell for cell in first.cells if not cell.startswith("{")])
-    if is_named or (len(rest) >= 10 and lone <= len(rest) // 10):
+    if is_named or (len(rest) >= 10 and unconnected_rows <= len(rest) // 10):
         message = (
             f"Took {first.cells[0][:40]!r} → {first.cells[1][:40]!r} for an edge, though neither "
             "name comes again. Settle it with header=True or False (--header, --no-header)."
         )
-        dialect.doubts.append((message, first.line))
+        dialect.pending_warnings.append((message, first.line))
 
 
 def choose_columns(dialect: Dialect, document: Document) -> None:
-    """Set the columns of the tails, the heads and the weights."""
+    """Set the columns of tails, heads and weights: by ``columns=``, by name, or by a guess."""
     keys = [header_key(name) for name in dialect.header]
     dialect.weight = next((keys.index(name) for name in _WEIGHT_NAMES if name in keys), None)
     if document.columns:
@@ -272,7 +280,7 @@ def choose_columns(dialect: Dialect, document: Document) -> None:
         dialect.tail, dialect.head = ends
     elif ends := _paired_ends(dialect):
         dialect.tail, dialect.head = ends
-        dialect.doubts.append(
+        dialect.pending_warnings.append(
             (
                 f"Took the columns {dialect.describe_ends()} for the ends of the edges, since they "
                 "are named as a pair. Settle it with columns= (--columns).",
@@ -328,6 +336,7 @@ def _paired_ends(dialect: Dialect) -> tuple[int, int] | None:
 
 
 def _unnamed_ends(dialect: Dialect) -> tuple[int, int]:
+    """Guess the end columns: the first two, skipping row numbers, dates and a relation."""
     rows = dialect.sample
     width = min(len(row.cells) for row in rows)
     # A table may start in a later column of its sheet.
@@ -341,7 +350,7 @@ def _unnamed_ends(dialect: Dialect) -> tuple[int, int]:
     # As in SIF, a relation may stand between the ends.
     signs = middle - _SIF_RELATIONS
     if all(sign == "-" or ARROW.fullmatch(sign) for sign in signs) or (
-        len(middle) <= _MOST_RELATIONS
+        len(middle) <= _MAX_RELATION_TYPES
         and not middle & (left | right)
         and left & right
         and not any(map(is_number, right))

@@ -1,4 +1,4 @@
-"""An edge table read row by row: any names, any attributes, and a line for every fault."""
+"""Reading an edge table row by row. This is the slow, general way, and reports faults by line."""
 
 import re
 from array import array
@@ -13,40 +13,41 @@ from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import SPACES, Row, split_line, split_rows
 from nx_invertibility.io.parsed import Integers, Parsed, node_names
 from nx_invertibility.io.tables.column_names import named_ends
-from nx_invertibility.io.tables.dialect import MOST_COLUMNS, Dialect, too_many_columns
-from nx_invertibility.io.tables.headers import holds_numbers, recurs
+from nx_invertibility.io.tables.dialect import MAX_COLUMNS, Dialect, too_many_columns
+from nx_invertibility.io.tables.headers import holds_numbers, occurs_again
 
 _DICTIONARY_ENTRY = re.compile(r"""'([^']{1,80})': (?:'([^']*)'|(?:np\.\w+\()?([^,})]+))""")
 
 
 @dataclass
-class EdgeRows:
-    """The edges, and the text of their other cells by position or by name."""
+class RawEdges:
+    """A table's edges with their line numbers, and its other columns, still unconverted."""
 
     parsed: Parsed
     lines: Integers
-    # The fast scans give a column of nothing but numbers as an array.
+    # Keyed by column index, or by name for NetworkX's dictionaries. The fast scans give numeric
+    # columns as arrays.
     cells: dict[int | str, Any] = field(default_factory=dict)
 
 
-class _LoneEnd(NamedTuple):
-    """The one end that a row of a sheet names."""
+class _UnpairedEnd(NamedTuple):
+    """The only end in a worksheet row whose other end is blank. `position` is the node's."""
 
     line: int
     column: int
     position: int
 
 
-def read_rows(text: str, dialect: Dialect, document: Document, *, ragged: bool) -> EdgeRows:
-    """Read every row; `ragged` says that the format lets rows leave out their last numbers."""
+def read_rows(text: str, dialect: Dialect, document: Document, *, ragged: bool) -> RawEdges:
+    """Read every row. `ragged` says that the format lets rows omit their last numbers."""
     positions: dict[str, int] = {}
     tails, heads, lines = array("i"), array("i"), array("i")
     others: dict[int | str, list[str]] = {}
-    first_of_width: dict[int, int] = {}
+    first_line_by_width: dict[int, int] = {}
     tail, head = dialect.tail, dialect.head
     needed = max(tail, head) + 1
     written_widths = set()
-    lone: list[_LoneEnd] = []
+    unpaired: list[_UnpairedEnd] = []
     for line, cells, written_width in _edge_rows(text, dialect, document):
         if document.is_sheet and not positions and _repeats_titles(cells, dialect):
             continue  # The header's cells are merged over several rows.
@@ -54,9 +55,9 @@ def read_rows(text: str, dialect: Dialect, document: Document, *, ragged: bool) 
         if len(cells) < needed or not (cells[tail] and cells[head]):
             filled = [end for end in (tail, head) if Row(line, cells).cell(end)]
             if not (document.is_sheet and filled and not dialect.ends_are_guessed):
-                raise _incomplete(cells, line, dialect, document)
+                raise _incomplete_row_error(cells, line, dialect, document)
             position = positions.setdefault(cells[filled[0]], len(positions))
-            lone.append(_LoneEnd(line, filled[0], position))
+            unpaired.append(_UnpairedEnd(line, filled[0], position))
             continue
         if len(cells) > 2:
             for key, cell in _other_cells(cells, dialect):
@@ -64,22 +65,22 @@ def read_rows(text: str, dialect: Dialect, document: Document, *, ragged: bool) 
                 column += [""] * (len(lines) - len(column))
                 column.append(cell)
             cell_count = len(others) * len(lines)
-            if len(others) > MOST_COLUMNS or cell_count > limits.MAX_UNLISTED_VALUES + len(text):
+            if len(others) > MAX_COLUMNS or cell_count > limits.MAX_UNLISTED_VALUES + len(text):
                 raise too_many_columns(line, document)
-        first_of_width.setdefault(len(cells), line)
+        first_line_by_width.setdefault(len(cells), line)
         tails.append(positions.setdefault(cells[tail], len(positions)))
         heads.append(positions.setdefault(cells[head], len(positions)))
         lines.append(line)
     for column in others.values():
         column += [""] * (len(lines) - len(column))
     parsed = Parsed(node_names(list(positions)), np.array(tails), np.array(heads))
-    _tell_of_lone_nodes(lone, parsed, dialect, document)
-    rows = EdgeRows(parsed, np.array(lines), others)
-    _check_last_row(text, first_of_width, dialect, document)
-    # Where every row has all its separators, a short row only has empty cells at its end.
-    is_even = len(written_widths) == 1 and not dialect.header
-    if not (ragged or document.columns or is_even):
-        _check_widths(rows, first_of_width, dialect, document)
+    _report_unpaired_ends(unpaired, parsed, dialect, document)
+    rows = RawEdges(parsed, np.array(lines), others)
+    _check_last_row(text, first_line_by_width, dialect, document)
+    # If all rows have equally many delimiters, a short row merely has empty cells at its end.
+    has_equal_widths = len(written_widths) == 1 and not dialect.header
+    if not (ragged or document.columns or has_equal_widths):
+        _check_widths(rows, first_line_by_width, dialect, document)
     return rows
 
 
@@ -88,25 +89,25 @@ def _repeats_titles(cells: list[str], dialect: Dialect) -> bool:
     return all(row.cell(end) == header.cell(end) != "" for end in (dialect.tail, dialect.head))
 
 
-def _tell_of_lone_nodes(
-    lone: list[_LoneEnd], parsed: Parsed, dialect: Dialect, document: Document
+def _report_unpaired_ends(
+    unpaired: list[_UnpairedEnd], parsed: Parsed, dialect: Dialect, document: Document
 ) -> None:
-    if not lone:
+    if not unpaired:
         return
     finding = (
-        f"Rows with a blank end are no edges ({len(lone):,} in all). Their "
+        f"Rows with a blank end are no edges ({len(unpaired):,} in all). Their "
         "other ends stay as nodes."
     )
     if not len(parsed.tails):
         raise document.error("No row has both ends. Check columns= (--columns).")
     parsed.notes.append(finding)
-    # People, and pivot tables, leave out a value on the left where it repeats the one above.
-    if lines := [end.line for end in lone if end.column == max(dialect.tail, dialect.head)]:
+    # People and pivot tables leave the left cell blank where it repeats the cell above.
+    if lines := [end.line for end in unpaired if end.column == max(dialect.tail, dialect.head)]:
         document.warn(f"{finding} If a blank means 'as above', fill it in.", lines[0])
     names = list(map(str, parsed.nodes))
     linked = [names[at] for at in np.union1d(parsed.tails, parsed.heads).tolist()]
     are_numbers, most_spaces = all(map(str.isdigit, linked)), max(n.count(" ") for n in linked)
-    for line, _, position in lone:
+    for line, _, position in unpaired:
         name = names[position]
         if name.count(" ") > most_spaces or (are_numbers and not name.isdigit()):
             document.warn(
@@ -119,26 +120,26 @@ def _tell_of_lone_nodes(
 def _edge_rows(
     text: str, dialect: Dialect, document: Document
 ) -> Iterator[tuple[int, list[str], int]]:
-    """Yield each row's line, its cells without a remark, and its width with empty last cells."""
+    """Yield each data row's line, its cells, and its width including trailing empty cells."""
     sample, delimiter = dialect.sample, dialect.delimiter
     widths = {len(row.cells) for row in sample}
     has_spaces = any(" " in row.cell(at) for row in sample if row.cell(1) for at in (0, 1))
-    comments = _Comments(text, dialect, document)
-    for row in split_rows(text, document.source, delimiter, skip=comments.includes, trim=False):
+    comments = _CommentDetector(text, dialect, document)
+    for row in split_rows(text, document.source, delimiter, skip=comments.is_comment, trim=False):
         cells, written_width = row.cells, len(row.cells)
         while not cells[-1]:
             cells.pop()
         if row.line < dialect.first_line or (cells == dialect.header and named_ends(cells)):
-            continue  # Joined files repeat their header.
+            continue  # Concatenated files repeat their header.
         if delimiter == SPACES and len(cells) > 2:
-            cells = _without_remark(cells)
+            cells = _without_trailing_comment(cells)
         elif len(cells) == 1 and delimiter == "\t" and not (has_spaces or document.delimiter):
             words = cells[0].split()
             cells = words if len(words) in widths else cells
         yield row.line, cells, max(written_width, len(cells)) if delimiter != SPACES else len(cells)
 
 
-class _Comments:
+class _CommentDetector:
     """Tells the comment ``#made by hand`` from the edge ``#python #numpy``."""
 
     def __init__(self, text: str, dialect: Dialect, document: Document) -> None:
@@ -149,11 +150,13 @@ class _Comments:
         )
         self._warned = self._has_searched = False
 
-    def includes(self, number: int, line: str) -> bool:
+    def is_comment(self, number: int, line: str) -> bool:
+        """Say whether a line that starts with ``#`` or ``%`` is a comment. Warn once if unsure."""
         dialect = self._dialect
         cells = split_line(line, dialect.delimiter)
         is_on_top = not dialect.sample or number < dialect.sample[0].line
-        # Prose has spaces, and at the top it may have any sign.
+        # A comment can split into cells if spaces are the delimiter, or if it stands above the
+        # data.
         may_be_prose = is_on_top or dialect.delimiter == SPACES
         is_odd = may_be_prose and bool(self._widths) and len(cells) not in self._widths
         if len(cells) < 2 or is_odd or number < dialect.first_line:
@@ -164,7 +167,7 @@ class _Comments:
             return True
         if may_be_prose and not (dialect.header or self._has_searched):
             self._has_searched = True  # Once is enough, and each search reads the whole text.
-            if not recurs(cells[:2], self._text):
+            if not occurs_again(cells[:2], self._text):
                 self._warn(
                     "Took this line for an edge. In a comment, put a space into", cells, number
                 )
@@ -176,7 +179,7 @@ class _Comments:
         self._warned = True
 
 
-def _without_remark(cells: list[str]) -> list[str]:
+def _without_trailing_comment(cells: list[str]) -> list[str]:
     """Cut off a comment, and join the dictionary that NetworkX writes into one cell."""
     if cells[2].startswith("{") and cells[-1].endswith("}"):
         return [cells[0], cells[1], " ".join(cells[2:])]
@@ -193,7 +196,9 @@ def _other_cells(cells: list[str], dialect: Dialect) -> Iterator[tuple[int | str
             yield at, cell
 
 
-def _incomplete(cells: list[str], line: int, dialect: Dialect, document: Document) -> ValueError:
+def _incomplete_row_error(
+    cells: list[str], line: int, dialect: Dialect, document: Document
+) -> ValueError:
     if len(cells) == 1:
         return document.error(
             f"This row has one column, {cells[0][:40]!r}, but an edge needs two. Complete the row, "
@@ -209,12 +214,12 @@ def _incomplete(cells: list[str], line: int, dialect: Dialect, document: Documen
 
 
 def _check_last_row(
-    text: str, first_of_width: dict[int, int], dialect: Dialect, document: Document
+    text: str, first_line_by_width: dict[int, int], dialect: Dialect, document: Document
 ) -> None:
-    """Refuse a file that stops in the middle of its only short row."""
-    if len(first_of_width) != 2 or text.endswith(("\n", dialect.delimiter.strip(" ") or "\n")):
+    """Refuse a file whose only short row is its last, without a line ending: it was truncated."""
+    if len(first_line_by_width) != 2 or text.endswith(("\n", dialect.delimiter.strip(" ") or "\n")):
         return
-    line = first_of_width[min(first_of_width)]
+    line = first_line_by_width[min(first_line_by_width)]
     if line == text.count("\n") + 1:
         raise document.error(
             "The file stops in the middle of this row. Check that it is complete; if it is, "
@@ -224,19 +229,19 @@ def _check_last_row(
 
 
 def _check_widths(
-    rows: EdgeRows, first_of_width: dict[int, int], dialect: Dialect, document: Document
+    rows: RawEdges, first_line_by_width: dict[int, int], dialect: Dialect, document: Document
 ) -> None:
-    """Refuse uneven rows, which may hide a separator in a name, or a list of neighbours."""
-    widest = max(first_of_width, default=0)
+    """Refuse rows of unequal width, which suggest unquoted names or lists of neighbours."""
+    widest = max(first_line_by_width, default=0)
     if dialect.header:
         if widest <= len(dialect.header):
             return
-        line, problem = first_of_width[widest], f"the header has {len(dialect.header)}"
+        line, problem = first_line_by_width[widest], f"the header has {len(dialect.header)}"
     else:
         third = [Row(0, [cell]) for cell in set(rows.cells.get(2, ()))]
-        if len(first_of_width) < 2 or (widest == 3 and (not third or holds_numbers(third, 0))):
+        if len(first_line_by_width) < 2 or (widest == 3 and (not third or holds_numbers(third, 0))):
             return
-        (width, first), (widest, line) = list(first_of_width.items())[:2]
+        (width, first), (widest, line) = list(first_line_by_width.items())[:2]
         problem = f"line {first} has {width}"
     raise document.error(
         f"This row has {widest} cells, but {problem}. Put quotes around a name that holds the "

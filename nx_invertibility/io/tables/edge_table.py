@@ -1,4 +1,4 @@
-"""An edge table once its rows are read: what the rules inspect and mend."""
+"""`EdgeTable`: an edge table after its rows are read, which the rules inspect and correct."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,19 +13,19 @@ from nx_invertibility.files.rows import Row
 from nx_invertibility.io.parsed import Integers, Parsed, node_names
 from nx_invertibility.io.tables.dialect import Dialect
 
-Column = Sequence[Any] | NDArray[Any]
+AttributeValues = Sequence[Any] | NDArray[Any]
 
 
 @dataclass
 class EdgeTable:
-    """The network so far, with an edge for each row, and where it came from."""
+    """The network with one edge for each row, together with the table's layout and text."""
 
     parsed: Parsed
     dialect: Dialect
     document: Document
-    # The lines of the rows, or of the first few.
+    # The rows' line numbers. After the fast numeric scan, only those of the first rows are known.
     lines: Integers
-    # The file's text; empty where it holds nothing but numbers, and for a DataFrame.
+    # The file's text. It is empty for a purely numeric table and for a DataFrame.
     text: str = ""
     direction_column: str | None = None
 
@@ -45,7 +45,7 @@ class EdgeTable:
         return Row(0, self.dialect.header).cell(column)
 
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
-        """Drop the other rows; their nodes stay."""
+        """Keep only the rows where the mask `kept` is true. All nodes stay."""
         self.parsed.keep_edges(kept)
         self.lines = self.lines[kept[: len(self.lines)]]
 
@@ -59,7 +59,7 @@ class EdgeTable:
         parsed.nodes = node_names(list(map(str, kept))) if self.text else kept
 
     def rename_nodes(self, names: list[Any]) -> None:
-        """Give each node its new name; those that get the same one become one node."""
+        """Rename the nodes by position. Nodes that get the same name are merged."""
         position_of: dict[Any, int] = {}
         positions = np.array([position_of.setdefault(name, len(position_of)) for name in names])
         parsed = self.parsed
@@ -67,8 +67,11 @@ class EdgeTable:
         parsed.tails, parsed.heads = positions[parsed.tails], positions[parsed.heads]
 
 
-def distinct_values(column: Column, most: int) -> set[Any] | None:
-    """Return a column's values, or None if it has more than `most`, which is seen early."""
+def distinct_values(column: AttributeValues, most: int) -> set[Any] | None:
+    """Return a column's distinct values, or None if there are more than `most`.
+
+    The first thousand values are tried first, which usually settles a long column.
+    """
     for part in (column[:1000], column):
         try:
             values = set(np.unique(part).tolist() if isinstance(part, np.ndarray) else part)

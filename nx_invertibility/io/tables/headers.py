@@ -1,4 +1,4 @@
-"""Telling an edge table's header from its first edge."""
+"""Deciding whether the first row of an edge table is a header or an edge."""
 
 import re
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ from nx_invertibility.files.rows import Row, is_comment
 from nx_invertibility.files.tables import header_key
 from nx_invertibility.io.tables.column_names import count_column_words, named_ends
 
-_MOST_MENTIONS = 1000
-_MOST_COLUMNS = 100
+_MAX_MENTIONS = 1000
+_MAX_COLUMNS_EXAMINED = 100
 _LONGEST_NAME = 500
 
 
@@ -24,16 +24,18 @@ def is_header(row: Row, below: Sequence[Row], text: str) -> bool:
         return True
     if any(map(is_number, cells)):
         return False
-    numeric = [at for at in range(min(len(cells), _MOST_COLUMNS)) if holds_numbers(below, at)]
+    numeric = [
+        at for at in range(min(len(cells), _MAX_COLUMNS_EXAMINED)) if holds_numbers(below, at)
+    ]
     if any(at > 1 and count_column_words([cells[at]]) for at in numeric):
         return True
-    if recurs(names, text):
+    if occurs_again(names, text):
         return False
     if any(not is_missing(cells[at]) for at in numeric if at > 1) or numeric[:2] == [0, 1]:
         return not all(map(is_missing, names))
     if numeric and len(cells) > 2 and len(below) > 2:  # a name above a column of numbers
         return not any(is_missing(cells[at]) for at in numeric)
-    if _is_like_the_rest(names[0], below or [row]):
+    if _is_in_series_of_nodes(names[0], below or [row]):
         return False
     return ends is not None or count_column_words(cells) > 1
 
@@ -44,14 +46,14 @@ def holds_numbers(rows: Sequence[Row], column: int) -> bool:
     return bool(cells) and all(map(is_number, cells))
 
 
-def recurs(names: Sequence[str], text: str) -> bool:
-    """Say whether one of the names stands as a cell on two lines that differ."""
+def occurs_again(names: Sequence[str], text: str) -> bool:
+    """Say whether any of `names` is a cell on two different lines, as a node but no header is."""
     for name in filter(None, names):
         escaped = re.escape(name[:_LONGEST_NAME])
         # The name comes first in the pattern, which lets the search skip ahead.
         cell = re.compile(rf'{escaped}(?<![^\s,;|"]{escaped})(?![^\s,;|"])')
         lines, end = set(), 0
-        for _ in range(_MOST_MENTIONS):
+        for _ in range(_MAX_MENTIONS):
             if not (match := cell.search(text, end)):
                 break
             start, end = text.rfind("\n", 0, match.start()) + 1, text.find("\n", match.start())
@@ -63,7 +65,7 @@ def recurs(names: Sequence[str], text: str) -> bool:
     return False
 
 
-def _is_like_the_rest(name: str, below: Sequence[Row]) -> bool:
+def _is_in_series_of_nodes(name: str, below: Sequence[Row]) -> bool:
     """Tell the node ``gene1`` above ``gene3`` from the column ``gene1`` above ``TP53``."""
     series = re.fullmatch(r"(.{2,}?)(?:\d{1,9}|[AB]|(?<=[_ ])[ab])", name[:_LONGEST_NAME])
     if series is None:

@@ -1,7 +1,7 @@
-"""Rows of names, split and numbered in compiled code: the fast way through a large named file.
+"""The fast way through a large table of names: a compiled kernel splits and numbers the cells.
 
-Like the scan of numbers, this accepts only what is beyond doubt. On anything else it gives up, and
-the caller reads row by row, which finds the same network or names the line at fault.
+The scan accepts only regular tables. For any other it returns None, and the caller reads row by
+row, which gives the same network or reports the faulty line.
 """
 
 import re
@@ -14,21 +14,21 @@ from numpy.typing import NDArray
 from nx_invertibility.files.rows import SPACES
 from nx_invertibility.io.parsed import Parsed, node_names
 from nx_invertibility.io.tables.dialect import Dialect
-from nx_invertibility.io.tables.edge_rows import EdgeRows
-from nx_invertibility.io.tables.scanning import scan_numbers
+from nx_invertibility.io.tables.edge_rows import RawEdges
+from nx_invertibility.io.tables.number_scanning import scan_numbers
 from nx_invertibility.kernels import text_cells
 
 Offsets = NDArray[np.int64]
 
-# These are sought in many cells at once, with a line feed before and after each cell.
+# These patterns search many cells at once, joined with a line feed before and after each.
 _QUOTED = re.compile(r'\n"([^"\n]*)"(?=\n)')
 _SPACE_AT_AN_END = re.compile(r"\n[^\S\n]|[^\S\n]\n")
 _OTHER_SPACE = re.compile(r"[^\S\n]")
 _ASCII_SPACES = " \t\x0b\x0c\x1c\x1d\x1e\x1f"
 
 
-def scan_names(text: str, dialect: Dialect) -> EdgeRows | None:
-    """Read a table in which all rows have the same width, and no cell spans a separator."""
+def scan_names(text: str, dialect: Dialect) -> RawEdges | None:
+    """Read a table whose rows all have the same width, and whose cells contain no delimiter."""
     if not dialect.sample or not dialect.delimiter.isascii():
         return None
     first, width = dialect.sample[0], len(dialect.header or dialect.sample[0].cells)
@@ -39,11 +39,11 @@ def scan_names(text: str, dialect: Dialect) -> EdgeRows | None:
         if line >= dialect.first_line and re.match(rb"\s*[#%]+[^\s#%]", data[start:end]):
             return None
         start = end
-    most_rows = data.count(b"\n", start) + 1
-    if max(dialect.tail, dialect.head) >= width or most_rows * width > len(data) + width:
+    max_rows = data.count(b"\n", start) + 1
+    if max(dialect.tail, dialect.head) >= width or max_rows * width > len(data) + width:
         return None
-    starts, ends = np.empty((2, most_rows * width), np.int64)
-    lines = np.empty(most_rows, np.int32)
+    starts, ends = np.empty((2, max_rows * width), np.int64)
+    lines = np.empty(max_rows, np.int32)
     count = text_cells.split_cells(
         memoryview(data), start, ord(dialect.delimiter), width, starts.data, ends.data, lines.data
     )
@@ -51,10 +51,10 @@ def scan_names(text: str, dialect: Dialect) -> EdgeRows | None:
         return None
     starts, ends = (offsets[: count * width].reshape(count, width) for offsets in (starts, ends))
 
-    both = [dialect.tail, dialect.head]
-    # Copying the columns of the ends is saved where they are the whole table.
-    chosen = slice(None) if both == [*range(width)] else both
-    numbered = _numbered(
+    end_columns = [dialect.tail, dialect.head]
+    # If the ends are the whole table, a slice avoids a copy.
+    chosen = slice(None) if end_columns == [*range(width)] else end_columns
+    numbered = _distinct_cells(
         data, starts[:, chosen].ravel(), ends[:, chosen].ravel(), dialect.delimiter
     )
     if numbered is None:
@@ -63,24 +63,24 @@ def scan_names(text: str, dialect: Dialect) -> EdgeRows | None:
     if "" in names or (dialect.header and dialect.header[dialect.tail] in names):
         return None  # a row without an end, or a header that is repeated
     cells: dict[int | str, Any] = {}
-    for column in (column for column in range(width) if column not in both):
-        values = _column(data, starts[:, column].copy(), ends[:, column].copy(), dialect)
+    for column in (column for column in range(width) if column not in end_columns):
+        values = _attribute_column(data, starts[:, column].copy(), ends[:, column].copy(), dialect)
         if values is None:
             return None
         if isinstance(values, np.ndarray) or any(values):
             cells[column] = values
     parsed = Parsed(node_names(names), positions[0::2].copy(), positions[1::2].copy())
-    return EdgeRows(parsed, lines[:count] + first.line, cells)
+    return RawEdges(parsed, lines[:count] + first.line, cells)
 
 
-def _column(
+def _attribute_column(
     data: bytes, starts: Offsets, ends: Offsets, dialect: Dialect
 ) -> list[str] | NDArray[Any] | None:
-    """Return a column that holds no ends: as numbers if it has nothing else, or else as text."""
+    """Return a column other than the ends, as numbers or else as text; None to give up."""
     numbers = scan_numbers(_joined(data, starts, ends), 1, "|", 1)
     if numbers is not None and len(numbers[0]) == len(starts):
         return numbers[0]
-    numbered = _numbered(data, starts, ends, dialect.delimiter)
+    numbered = _distinct_cells(data, starts, ends, dialect.delimiter)
     if numbered is None:
         return None
     words, positions = numbered
@@ -90,13 +90,17 @@ def _column(
     return list(np.array(words, object)[positions].tolist())
 
 
-def _numbered(
+def _distinct_cells(
     data: bytes, starts: Offsets, ends: Offsets, delimiter: str
 ) -> tuple[list[str], NDArray[np.int32]] | None:
-    """Return the distinct cells as they first appear, and each cell's position among them."""
+    """Return the distinct cells in order of appearance, and each cell's index among them.
+
+    Return None if a cell has quotes or spaces that need the general reader.
+    """
     positions, bounds = np.empty(len(starts), np.int32), np.empty(len(starts) + 1, np.int64)
-    distinct = np.empty(len(data) + 1, np.uint8)  # Memory that stays untouched costs nothing.
-    # A random seed keeps a hostile file from filling one slot of the hash table.
+    # The system allocates only the pages that are written.
+    distinct = np.empty(len(data) + 1, np.uint8)
+    # A random seed prevents a crafted file from causing hash collisions.
     seed = secrets.randbits(32)
     count = text_cells.number_cells(
         memoryview(data), starts.data, ends.data, seed, positions.data, distinct.data, bounds.data

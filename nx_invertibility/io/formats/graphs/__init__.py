@@ -1,1 +1,1 @@
-"""The formats of graph software, which declare nodes and edges."""
+"""Readers for the formats of graph software, which declare both nodes and edges."""

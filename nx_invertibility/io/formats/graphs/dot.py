@@ -1,6 +1,6 @@
-"""Graphviz's DOT language, after the grammar at graphviz.org/doc/info/lang.html.
+"""Reader for Graphviz's DOT language, after the grammar at graphviz.org/doc/info/lang.html.
 
-pydot's parser takes time exponential in the depth of nested subgraphs, and prints its errors.
+pydot is not used: its parser takes time exponential in the depth of subgraphs, and prints errors.
 """
 
 import re
@@ -15,7 +15,7 @@ from nx_invertibility.errors import FormatError
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_nesting, check_value_count
 from nx_invertibility.files.members import chosen_network
-from nx_invertibility.io.node_references import DeclaredGraph
+from nx_invertibility.io.declared_graph import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 
 _TOKEN = re.compile(
@@ -28,32 +28,34 @@ _TOKEN = re.compile(
 _ANGLE = re.compile(r"[<>]")
 _ESCAPE = re.compile(r"\\(.)", re.DOTALL)
 _ESCAPED = {'"': '"', "\n": ""}
-# Escapes, markup and the fields of a record make a drawing, not a name.
+# A label with escapes, HTML or record fields describes a drawing, and is not used as a name.
 _MARKUP = re.compile(r"[\\<>|{}]")
 _DIRECTIONS = ("forward", "back", "both", "none")
 _KEYWORDS = frozenset({"strict", "graph", "digraph", "subgraph", "node", "edge"})
-# An edge takes about as much memory as this many attribute values.
-_VALUES_AN_EDGE = 5
-_CHARACTERS_A_VALUE = 100
+# For the size limit: an edge takes about as much memory as this many attribute values.
+_EDGE_COST_IN_VALUES = 5
+_CHARACTERS_PER_VALUE = 100
 
-_INVISIBLE = "Invisible edges were read as edges ({}). If they only shape the drawing, remove them."
-_UNKNOWN_DIRECTION = (
+_INVISIBLE_WARNING = (
+    "Invisible edges were read as edges ({}). If they only shape the drawing, remove them."
+)
+_UNKNOWN_DIRECTION_WARNING = (
     "Edges with an unknown dir have the graph's own direction, as in Graphviz ({}). Write forward, "
     "back, both or none."
 )
-_HEADLESS = (
+_NO_ARROWHEAD_WARNING = (
     "Edges that are drawn without an arrowhead were read as if they had it ({}). Give their "
     "direction with dir, or settle it with directed=True or False (--directed, --undirected)."
 )
 
 
 class _Token(NamedTuple):
-    # "name" for any identifier, "end", or else the sign or the keyword itself.
+    # "name" for an identifier, "end" for the end of the file, or else the symbol or keyword itself.
     kind: str
     text: str
     line: int
     is_html: bool = False
-    # Starts with a minus that touches the word before it, as in ``node-1``.
+    # Whether the token starts with a minus that touches the previous word, as in ``node-1``.
     is_split_off: bool = False
 
 
@@ -66,7 +68,7 @@ class _Edge(NamedTuple):
 
 @dataclass
 class _Scope:
-    """A graph or subgraph. One that is opened again still has its nodes and its own defaults."""
+    """A graph or subgraph. A subgraph that is opened again keeps its nodes and its defaults."""
 
     nodes: dict[str, None] = field(default_factory=dict)
     defaults: dict[str, Attributes] = field(default_factory=lambda: {"node": {}, "edge": {}})
@@ -80,26 +82,30 @@ class _Graph:
     is_strict: bool
     nodes: dict[str, tuple[Attributes, int]] = field(default_factory=dict)
     edges: list[_Edge] = field(default_factory=list)
-    # The edges that a later statement can name again: by their ends, and perhaps their key.
-    _named: dict[tuple[str, str, str | None], _Edge] = field(default_factory=dict)
+    # The edges that a later statement can refer to: by their ends and key, or by their ends alone
+    # in a strict graph.
+    _edges_by_key: dict[tuple[str, str, str | None], _Edge] = field(default_factory=dict)
 
     def add_edge(self, edge: _Edge, defaults: Attributes) -> None:
-        """Add an edge. One that is named again keeps its ends' order, and takes no defaults."""
+        """Add an edge, or update the existing edge that the statement refers to.
+
+        As in Graphviz, an existing edge keeps the order of its ends and takes no new defaults.
+        """
         key = edge.attributes.get("key")
         tail, head = edge[:2] if self.is_directed else sorted(edge[:2])
-        known = self._named.get((tail, head, key))
+        known = self._edges_by_key.get((tail, head, key))
         if known is not None:
             known.attributes.update(edge.attributes)
-        elif not (self.is_strict and (tail, head, None) in self._named):
+        elif not (self.is_strict and (tail, head, None) in self._edges_by_key):
             self.edges.append(edge._replace(attributes=defaults | edge.attributes))
             if key is not None:
-                self._named[tail, head, key] = self.edges[-1]
+                self._edges_by_key[tail, head, key] = self.edges[-1]
             if self.is_strict:
-                self._named[tail, head, None] = self.edges[-1]
+                self._edges_by_key[tail, head, None] = self.edges[-1]
 
 
 def read(document: Document) -> Parsed:
-    """Read a graph with its subgraphs. An edge's ``dir`` counts; ports do not."""
+    """Read a graph and flatten its subgraphs. An edge's ``dir`` is applied; ports are ignored."""
     graphs = _Parser(document).graphs()
     chosen = graphs[chosen_network([graph.name for graph in graphs], document)]
     if not chosen.nodes:
@@ -109,27 +115,27 @@ def read(document: Document) -> Parsed:
     for node, (attributes, line) in chosen.nodes.items():
         is_name = "label" in attributes and not has_markup(attributes["label"])
         graph.add_node(node, attributes.pop("label") if is_name else None, attributes, line)
-    doubts: dict[str, list[int]] = defaultdict(list)
+    pending_warnings: dict[str, list[int]] = defaultdict(list)
     for tail, head, attributes, line in chosen.edges:
         arrows = attributes.get("dir")
         if arrows not in _DIRECTIONS:
             if arrows:
-                doubts[_UNKNOWN_DIRECTION].append(line)
+                pending_warnings[_UNKNOWN_DIRECTION_WARNING].append(line)
             arrows = "forward" if chosen.is_directed else "none"
         if arrows == "back":
             tail, head = head, tail
         if "invis" in attributes.get("style", ""):
-            doubts[_INVISIBLE].append(line)
+            pending_warnings[_INVISIBLE_WARNING].append(line)
         if document.directed is None and _lacks_an_arrowhead(arrows, attributes):
-            doubts[_HEADLESS].append(line)
+            pending_warnings[_NO_ARROWHEAD_WARNING].append(line)
         graph.add_edge(tail, head, arrows not in ("both", "none"), attributes, line)
-    for doubt, lines in doubts.items():
-        document.warn(doubt.format(f"{len(lines):,} in all"), lines[0])
+    for message, lines in pending_warnings.items():
+        document.warn(message.format(f"{len(lines):,} in all"), lines[0])
     return graph.finish()
 
 
 def _lacks_an_arrowhead(arrows: str, attributes: Attributes) -> bool:
-    """Say whether the drawing shows another direction than ``dir`` gives."""
+    """Say whether ``arrowhead=none`` or ``arrowtail=none`` hides an arrow that ``dir`` gives."""
     at_head, at_tail = (attributes.get(end) == "none" for end in ("arrowhead", "arrowtail"))
     return {"forward": at_head, "back": at_tail, "both": at_head != at_tail}.get(arrows, False)
 
@@ -182,7 +188,7 @@ class _Parser:
         self._tokens = _tokens(document)
         self._next = next(self._tokens)
         self._graph = _Graph("", True, False)
-        self._values = 0
+        self._value_count = 0
         self._has_split_a_name = False
 
     def graphs(self) -> list[_Graph]:
@@ -202,7 +208,7 @@ class _Parser:
         check_nesting(depth, self._document.source, self._next.line)
         self._expect("{")
         defaults = {kind: inherited[kind] | own for kind, own in scope.defaults.items()}
-        self._count(sum(map(len, defaults.values())))
+        self._count_values(sum(map(len, defaults.values())))
         while not self._accept("}"):
             if token := self._accept("node", "edge"):
                 attributes = self._attributes()
@@ -214,6 +220,7 @@ class _Parser:
                 self._statement(scope, defaults, depth)
 
     def _statement(self, scope: _Scope, defaults: dict[str, Attributes], depth: int) -> None:
+        """Read a node statement, an edge statement or a subgraph."""
         line, is_subgraph = self._next.line, self._next.kind != "name"
         groups = [self._group(scope, defaults, depth)]
         operator, other = ("->", "--") if self._graph.is_directed else ("--", "->")
@@ -223,14 +230,16 @@ class _Parser:
             raise self._unexpected(f"{operator!r}, as this kind of graph has it")
         attributes = self._attributes()
         if len(groups) == 1 and not is_subgraph:
-            self._count(len(groups[0]) * len(attributes))
+            self._count_values(len(groups[0]) * len(attributes))
             for node in groups[0]:
                 self._graph.nodes[node][0].update(attributes)
         for tails, heads in pairwise(groups):
             # Each edge's values are searched and parsed, so a long one counts as several.
             values = (*defaults["edge"].values(), *attributes.values())
-            size = _VALUES_AN_EDGE + len(values) + sum(map(len, values)) // _CHARACTERS_A_VALUE
-            self._count((len(tails) * len(heads) + 1) * size)
+            size = (
+                _EDGE_COST_IN_VALUES + len(values) + sum(map(len, values)) // _CHARACTERS_PER_VALUE
+            )
+            self._count_values((len(tails) * len(heads) + 1) * size)
             for tail, head in product(tails, heads):
                 self._graph.add_edge(_Edge(tail, head, attributes, line), defaults["edge"])
         for group in groups:
@@ -245,12 +254,12 @@ class _Parser:
             inner = _Scope() if name is None else scope.subgraphs.setdefault(name, _Scope())
             if not is_mention:
                 self._block(inner, defaults, depth + 1)
-            self._count(len(inner.nodes))
+            self._count_values(len(inner.nodes))
             return inner.nodes
         nodes: dict[str, None] = {}
         while not nodes or (self._accept(",") and self._next.kind == "name"):
             if self._next.is_split_off:
-                self._tell_of_hyphen()
+                self._report_hyphen()
             line, name = self._next.line, self._name()
             if self._accept("="):  # an attribute of the graph
                 self._name()
@@ -259,12 +268,12 @@ class _Parser:
             while self._accept(":"):  # a port
                 self._name()
             if name not in self._graph.nodes:
-                self._count(len(defaults["node"]))
+                self._count_values(len(defaults["node"]))
                 self._graph.nodes[name] = dict(defaults["node"]), line
             nodes[name] = None
         return nodes
 
-    def _tell_of_hyphen(self) -> None:
+    def _report_hyphen(self) -> None:
         """Graphviz reads ``n-1`` as the nodes ``n`` and ``-1``, and refuses ``n-x``."""
         rest, line = self._next.text[:40], self._next.line
         advice = "Put quotes around a name that holds a hyphen."
@@ -314,9 +323,12 @@ class _Parser:
             self._next.line,
         )
 
-    def _count(self, values: int) -> None:
-        """Defaults, and edges between subgraphs, take far more memory than bytes of the file."""
-        self._values += values
+    def _count_values(self, values: int) -> None:
+        """Count values against the size limit.
+
+        Defaults and edges between subgraphs can take far more memory than their bytes in the file.
+        """
+        self._value_count += values
         check_value_count(
-            self._values, 4 * len(self._document.data), self._document.source, self._next.line
+            self._value_count, 4 * len(self._document.data), self._document.source, self._next.line
         )

@@ -1,15 +1,15 @@
-"""GEXF 1.0 to 1.3. Hierarchies are flattened, and a dynamic graph is the union over time."""
+"""Reader for GEXF 1.0 to 1.3. Hierarchies are flattened; a dynamic graph is its union over time."""
 
 from collections.abc import Iterator
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.members import chosen_network
 from nx_invertibility.files.safe_parsers import Element, parse_xml
-from nx_invertibility.io.literals import check_enough
-from nx_invertibility.io.node_references import DeclaredGraph, typed_value
+from nx_invertibility.io.declared_graph import DeclaredGraph, typed_value
+from nx_invertibility.io.literals import check_declared_count
 from nx_invertibility.io.parsed import Attributes, Parsed
 
-# The short words are those of the first drafts.
+# Whether each edge type is directed; None leaves it open. The abbreviations are from early drafts.
 _DIRECTED = {
     "directed": True,
     "dir": True,
@@ -31,16 +31,16 @@ def read(document: Document) -> Parsed:
         raise document.error("The file holds no <graph>. Export it again.", root.line)
     top = graphs[chosen_network([""] * len(graphs), document)]
     default = _direction(top, "defaultedgetype", False, document)
-    contents = list(_contents(top, document))
+    contents = list(_nodes_and_edges(top, document))
 
     graph = DeclaredGraph(document)
-    columns = _Columns(top, "node", document)
+    declared = _DeclaredAttributes(top, "node", document)
     for node in (element for element in contents if element.name == "node"):
         label = node.attributes.get("label")
-        graph.add_node(node.required("id", document), label, columns.values_of(node), node.line)
-    columns = _Columns(top, "edge", document)
+        graph.add_node(node.required("id", document), label, declared.values_of(node), node.line)
+    declared = _DeclaredAttributes(top, "edge", document)
     for edge in (element for element in contents if element.name == "edge"):
-        attributes = columns.values_of(edge)
+        attributes = declared.values_of(edge)
         for name in ("weight", "label", "kind"):
             if edge.attributes.get(name):
                 attributes[name] = edge.attributes[name]
@@ -56,17 +56,19 @@ def read(document: Document) -> Parsed:
     return graph.finish(*notes)
 
 
-def _contents(parent: Element, document: Document) -> Iterator[Element]:
+def _nodes_and_edges(parent: Element, document: Document) -> Iterator[Element]:
     """Yield the nodes and edges at any depth."""
     for child in parent.children:
         if child.name in ("nodes", "edges"):
-            inside = list(_contents(child, document))
+            inside = list(_nodes_and_edges(child, document))
             found = sum(element.name == child.name[:-1] for element in inside)
-            check_enough(child.attributes.get("count", ""), child.name, found, document, child.line)
+            check_declared_count(
+                child.attributes.get("count", ""), child.name, found, document, child.line
+            )
             yield from inside
         elif child.name in ("node", "edge"):
             yield child
-            yield from _contents(child, document)
+            yield from _nodes_and_edges(child, document)
 
 
 def _direction(
@@ -80,7 +82,7 @@ def _direction(
     return _DIRECTED.get(word, default)
 
 
-class _Columns:
+class _DeclaredAttributes:
     """The attributes declared for nodes, or for edges."""
 
     def __init__(self, graph: Element, domain: str, document: Document) -> None:
@@ -97,6 +99,7 @@ class _Columns:
                     self._store(column_id, default.text, default.line, self._defaults)
 
     def values_of(self, element: Element) -> Attributes:
+        """Return the attributes of a node or an edge, including the defaults."""
         attributes = dict(self._defaults)
         for group in element.named("attvalues"):
             for entry in group.named("attvalue"):

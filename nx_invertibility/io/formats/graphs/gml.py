@@ -1,6 +1,7 @@
-"""GML, the Graph Modelling Language, as Newman's files, igraph, Gephi, yEd and Cytoscape have it.
+"""Reader for GML, the Graph Modelling Language, as igraph, Gephi, yEd and Cytoscape write it.
 
-NetworkX's reader refuses repeated edges, missing or repeated labels, and any non-ASCII letter.
+NetworkX's reader is not used: it refuses repeated edges, missing or repeated labels, and any
+non-ASCII letter, all of which occur in published files.
 """
 
 import re
@@ -11,8 +12,8 @@ from nx_invertibility.files.decoding import refuse_web_page
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_nesting
 from nx_invertibility.files.members import chosen_network
+from nx_invertibility.io.declared_graph import DeclaredGraph
 from nx_invertibility.io.literals import plain_value, unescape
-from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 
 _OTHER_TOKENS = r'|[\n\[\]"]|#[^\n]*|[^\s\[\]"]+'
@@ -22,8 +23,10 @@ _DIRECTED = {"1": True, "true": True, "0": False, "false": False}
 
 
 class _Entry(NamedTuple):
+    """A key with its value."""
+
     key: str
-    # A word or a string with its quotes, or the entries between brackets.
+    # A word, a string with its quotes, or the list of entries between brackets.
     value: "str | list[_Entry]"
     line: int
 
@@ -41,7 +44,7 @@ def read(document: Document) -> Parsed:
     graph = DeclaredGraph(document)
     for node, line in _blocks(top, "node", document):
         attributes = _attributes(node, "id", "label")
-        label = _single(node, "label", document)
+        label = _single_value(node, "label", document)
         if label is None and isinstance(attributes.get("name"), str):
             label = attributes["name"]
         graph.add_node(_node_id(node, "id", line, document), label, attributes, line)
@@ -66,15 +69,15 @@ def read(document: Document) -> Parsed:
 
 def _parse(text: str, document: Document) -> list[_Entry]:
     try:
-        return _entries(text, _TOKEN, document)
+        return _parse_entries(text, _TOKEN, document)
     except FormatError:
         # GML has no backslash escapes, but some programs write them.
         if '\\"' not in text:
             raise
-    return _entries(text, _TOKEN_WITH_BACKSLASHES, document)
+    return _parse_entries(text, _TOKEN_WITH_BACKSLASHES, document)
 
 
-def _entries(text: str, tokens: re.Pattern[str], document: Document) -> list[_Entry]:
+def _parse_entries(text: str, tokens: re.Pattern[str], document: Document) -> list[_Entry]:
     entries: list[_Entry] = []
     enclosing: list[list[_Entry]] = []
     key, key_line, line = "", 1, 1
@@ -121,6 +124,7 @@ def _entries(text: str, tokens: re.Pattern[str], document: Document) -> list[_En
 
 
 def _blocks(entries: list[_Entry], key: str, document: Document) -> list[tuple[list[_Entry], int]]:
+    """Return the content and the line of each ``key [ ... ]`` among the entries."""
     blocks = []
     for entry in entries:
         if entry.key.lower() == key:
@@ -139,8 +143,8 @@ def _title(graph: list[_Entry]) -> str:
     return next((_text(title) for title in titles if isinstance(title, str)), "")
 
 
-def _single(entries: list[_Entry], key: str, document: Document) -> str | None:
-    """Return the text of a key that can have only one value."""
+def _single_value(entries: list[_Entry], key: str, document: Document) -> str | None:
+    """Return the text of a key that may have only one value, or None if the key is absent."""
     # Cytoscape and Gephi add attributes such as "Id" beside the real key.
     matches = [entry for entry in entries if entry.key == key] or [
         entry for entry in entries if entry.key.lower() == key
@@ -154,7 +158,7 @@ def _single(entries: list[_Entry], key: str, document: Document) -> str | None:
 
 
 def _node_id(entries: list[_Entry], key: str, line: int, document: Document) -> str:
-    word = _single(entries, key, document)
+    word = _single_value(entries, key, document)
     if word is None:
         owner = "node" if key == "id" else "edge"
         raise document.error(f"This {owner} has no {key}. Add one.", line)
@@ -162,7 +166,7 @@ def _node_id(entries: list[_Entry], key: str, line: int, document: Document) -> 
 
 
 def _direction(entries: list[_Entry], document: Document) -> bool | None:
-    word = _single(entries, "directed", document)
+    word = _single_value(entries, "directed", document)
     if word is not None and word.lower() not in _DIRECTED:
         line = next(entry.line for entry in entries if entry.key.lower() == "directed")
         raise document.error(f"'directed' is {word[:40]!r}. Write 1 or 0.", line)
@@ -170,7 +174,7 @@ def _direction(entries: list[_Entry], document: Document) -> bool | None:
 
 
 def _attributes(entries: list[_Entry], *left_out: str) -> Attributes:
-    """Return brackets as dictionaries, and the values of a repeated key as a list."""
+    """Convert entries to a dictionary. Brackets nest, and a repeated key gives a list."""
     values: dict[str, list[Any]] = {}
     present = {entry.key for entry in entries}
     for key, value, _ in entries:

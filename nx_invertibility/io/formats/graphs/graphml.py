@@ -1,4 +1,4 @@
-"""GraphML, with nested graphs and the labels of Gephi, yEd and igraph."""
+"""Reader for GraphML, with nested graphs and the labels of Gephi, yEd and igraph."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.members import chosen_network
 from nx_invertibility.files.safe_parsers import Element, parse_xml
-from nx_invertibility.io.literals import check_enough
-from nx_invertibility.io.node_references import DeclaredGraph, typed_value
+from nx_invertibility.io.declared_graph import DeclaredGraph, typed_value
+from nx_invertibility.io.literals import check_declared_count
 from nx_invertibility.io.parsed import Attributes, Parsed
 
 LABEL_KEYS = ("label", "Label")
@@ -20,7 +20,7 @@ _DIRECTED = {
     "false": False,
     "0": False,
 }
-_REFUSED = {
+_UNSUPPORTED_ELEMENTS = {
     "hyperedge": "A hyperedge has no single reading as arcs. Replace it with edges.",
     "locator": "The graph points to another file, which is not followed. Read that file itself.",
 }
@@ -28,6 +28,8 @@ _DRAWN_LABELS = frozenset({"NodeLabel", "EdgeLabel", "Label.Text"})
 
 
 class _Key(NamedTuple):
+    """A ``<key>`` declaration: an attribute's name and its type."""
+
     name: str
     kind: str
 
@@ -39,23 +41,25 @@ def read(document: Document) -> Parsed:
     if not graphs:
         raise document.error("The file holds no <graph>. Export it again.", root.line)
     top = graphs[chosen_network([graph.attributes.get("id", "") for graph in graphs], document)]
-    contents = list(_contents(top, None, document))
+    contents = list(_nodes_and_edges(top, None, document))
     nodes = [element for element, _ in contents if element.name == "node"]
     edges = [pair for pair in contents if pair[0].name == "edge"]
     for what, found in (("nodes", len(nodes)), ("edges", len(edges))):
-        check_enough(top.attributes.get(f"parse.{what}", ""), what, found, document, top.line)
+        check_declared_count(
+            top.attributes.get(f"parse.{what}", ""), what, found, document, top.line
+        )
 
     graph = DeclaredGraph(document)
     ids = [node.required("id", document) for node in nodes]
     named_by_igraph = are_serial(ids)
-    keys = _Keys(root, "node", document)
+    keys = _DeclaredAttributes(root, "node", document)
     for node_id, node in zip(ids, nodes, strict=True):
         attributes = keys.attributes_of(node)
         label = next((attributes.pop(key) for key in LABEL_KEYS if key in attributes), None)
         if label is None and named_by_igraph:
             label = attributes.get("name")
         graph.add_node(node_id, None if label is None else str(label), attributes, node.line)
-    keys = _Keys(root, "edge", document)
+    keys = _DeclaredAttributes(root, "edge", document)
     for edge, default in edges:
         tail, head = edge.required("source", document), edge.required("target", document)
         directed = _direction(edge, "directed", default, document)
@@ -68,18 +72,18 @@ def are_serial(ids: Sequence[str]) -> bool:
     return all(node_id == f"n{position}" for position, node_id in enumerate(ids))
 
 
-def _contents(
+def _nodes_and_edges(
     parent: Element, directed: bool | None, document: Document
 ) -> Iterator[tuple[Element, bool | None]]:
-    """Yield the nodes and edges at any depth, each with the direction of the graph around it."""
+    """Yield the nodes and edges at any depth, each with its enclosing graph's ``edgedefault``."""
     directed = _direction(parent, "edgedefault", directed, document)
     for child in parent.children:
-        if child.name in _REFUSED:
-            raise document.error(_REFUSED[child.name], child.line)
+        if child.name in _UNSUPPORTED_ELEMENTS:
+            raise document.error(_UNSUPPORTED_ELEMENTS[child.name], child.line)
         if child.name in ("node", "edge"):
             yield child, directed
         if child.children and child.name in ("node", "edge", "graph"):
-            yield from _contents(child, directed, document)
+            yield from _nodes_and_edges(child, directed, document)
 
 
 def _direction(
@@ -92,7 +96,7 @@ def _direction(
     return _DIRECTED.get(word, default)
 
 
-class _Keys:
+class _DeclaredAttributes:
     """The attributes declared for nodes, or for edges."""
 
     def __init__(self, root: Element, domain: str, document: Document) -> None:
@@ -115,7 +119,7 @@ class _Keys:
 
     def _store(self, key: _Key, data: Element, attributes: Attributes) -> None:
         if data.children:
-            # Markup inside a value is yEd's drawing, of which only the label matters.
+            # XML inside a value is yEd's drawing information, of which only the label is used.
             for part in data.descendants():
                 label = part.attributes.get("Text", "") if part.name == "Label" else ""
                 if label := (part.text.strip() if part.name in _DRAWN_LABELS else label):

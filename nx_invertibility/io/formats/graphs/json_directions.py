@@ -18,7 +18,7 @@ import numpy as np
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.tables import header_key
-from nx_invertibility.io.node_references import DeclaredGraph
+from nx_invertibility.io.declared_graph import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 from nx_invertibility.io.tables.dialect import Dialect
 from nx_invertibility.io.tables.edge_table import EdgeTable

@@ -1,6 +1,6 @@
-"""Graphs in JSON: node-link data, Cytoscape's JSON, and NDEx's CX and CX2.
+"""Reader for graphs in JSON: node-link data, Cytoscape's JSON, and NDEx's CX and CX2.
 
-Node-link data are written by NetworkX, D3, Graphology, vis.js and the JSON Graph Format.
+NetworkX, D3, Graphology, vis.js and the JSON Graph Format all write variants of node-link data.
 """
 
 import re
@@ -13,13 +13,13 @@ from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_value_count
 from nx_invertibility.files.members import chosen_network
 from nx_invertibility.files.safe_parsers import parse_json
+from nx_invertibility.io.declared_graph import DeclaredGraph
 from nx_invertibility.io.formats.graphs.json_directions import (
     EdgeDirections,
     apply_direction_fields,
     flag,
     with_nested,
 )
-from nx_invertibility.io.node_references import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 from nx_invertibility.wording import listing
 
@@ -31,10 +31,10 @@ _NUMBER_KEY = re.compile(r"(?:node)?_?(?:id|idx|index|number)|node", re.IGNORECA
 
 
 def read(document: Document) -> Parsed:
-    """Read whichever of the three layouts the file has."""
+    """Detect which of the three layouts the file has, and read it."""
     content = parse_json(document)
     if isinstance(content, dict) and "graphs" in content and "nodes" not in content:
-        graphs = _objects(content["graphs"], "graphs", document)
+        graphs = _require_objects(content["graphs"], "graphs", document)
         names = [str(graph.get("id") or graph.get("label") or "") for graph in graphs]
         content = graphs[chosen_network(names, document)] if graphs else None
     else:
@@ -49,11 +49,11 @@ def read(document: Document) -> Parsed:
         if any(key in content for key in ("links", "edges", "adjacency")):
             return (
                 _read_cytoscape(content, content, document)
-                if _are_elements(content.get("nodes") or content.get("edges"))
+                if _are_cytoscape_elements(content.get("nodes") or content.get("edges"))
                 else _read_node_link(content, document)
             )
     elif isinstance(content, list) and content and isinstance(content[0], dict):
-        if _are_elements(content):
+        if _are_cytoscape_elements(content):
             return _read_cytoscape(content, {}, document)
         if _end_keys(content[0]):
             return _read_node_link({"edges": content}, document)
@@ -70,17 +70,17 @@ def _read_node_link(content: dict[str, Any], document: Document) -> Parsed:
     nodes = _node_link_nodes(content.get("nodes", []), document)
     id_key = next((key for key in _ID_KEYS if all(key in node for node in nodes)), None)
     values = [node[id_key] for node in nodes] if id_key else list(range(len(nodes)))
-    ids = [_id(value, document) for value in values]
+    ids = [_id_text(value, document) for value in values]
     if len(set(ids)) < len(set(map(repr, values))):
         raise document.error("Two ids differ only in type, such as 1 and '1'. Rename one.")
     _warn_of_unread_edges(content, nodes, document)
     edges = _node_link_edges(content, values, document)
     ends = [end for tail, head, _ in edges for end in (tail, head)]
-    by_place = "adjacency" not in content and _are_places(ends, values, id_key, document)
-    if by_place or not id_key:
+    by_index = "adjacency" not in content and _ends_are_indices(ends, values, id_key, document)
+    if by_index or not id_key:
         _warn_of_other_numbers(nodes, ends, document)
     notes = []
-    if len(set(ids)) < len(ids) and (by_place or not edges):
+    if len(set(ids)) < len(ids) and (by_index or not edges):
         ids = list(map(str, range(len(ids))))
         notes.append(f"Some nodes share their {id_key!r}, so nodes are their places in the list.")
     elif id_key:
@@ -97,38 +97,40 @@ def _read_node_link(content: dict[str, Any], document: Document) -> Parsed:
         graph.add_node(node_id, label, with_nested(node), None)
     directions = EdgeDirections(content, document)
     for tail, head, edge in edges:
-        tail, head = (ids[end] if by_place else _id(end, document) for end in (tail, head))
+        tail, head = (ids[end] if by_index else _id_text(end, document) for end in (tail, head))
         directions.add_edge(graph, tail, head, edge)
     directions.warn()
-    parsed = _finished(graph, "node-link data", document)
+    parsed = _finish(graph, "node-link data", document)
     parsed.notes += notes
     return parsed
 
 
-def _are_places(ends: list[Any], ids: list[Any], id_key: str | None, document: Document) -> bool:
-    """Say whether edges give a node by its place in the list, as in D3 3 and NetworkX 1."""
+def _ends_are_indices(
+    ends: list[Any], ids: list[Any], id_key: str | None, document: Document
+) -> bool:
+    """Say whether edges refer to nodes by their index in the list, as in D3 3 and NetworkX 1."""
     if not all(type(end) is int and 0 <= end < len(ids) for end in ends):
         return False
-    places = {_id(node, document): place for place, node in enumerate(ids)}
-    if not all(str(end) in places for end in ends):
+    index_of = {_id_text(node, document): index for index, node in enumerate(ids)}
+    if not all(str(end) in index_of for end in ends):
         return True
-    # Both readings fit. A name is no id, and neither is a text the same as a number.
+    # The ends fit both the indices and the ids. The indices win only if the ids are textual names.
     is_name = id_key in ("name", "label")
-    if any(places[str(end)] != end for end in ends) and (is_name or isinstance(ids[0], str)):
-        by_place = is_name and isinstance(ids[0], str)
+    if any(index_of[str(end)] != end for end in ends) and (is_name or isinstance(ids[0], str)):
+        by_index = is_name and isinstance(ids[0], str)
         taken, other = "places in the list of nodes", f"the nodes' {id_key!r}"
-        taken, other = (taken, other) if by_place else (other, taken)
+        taken, other = (taken, other) if by_index else (other, taken)
         document.warn(
             f"Took the edges' ends for {taken}, though they also fit {other}. Give the nodes an "
             "'id', and write the ends exactly alike.",
             None,
         )
-        return by_place
+        return by_index
     return False
 
 
 def _warn_of_other_numbers(nodes: list[Attributes], ends: list[Any], document: Document) -> None:
-    """Warn where the nodes carry numbers that are not their places, and fit the ends as well."""
+    """Warn if the ends were read as indices, but also fit a numeric attribute of the nodes."""
     if not all(type(end) is int and 0 <= end < len(nodes) for end in ends):
         return
     for key in filter(_NUMBER_KEY.fullmatch, nodes[0] if nodes else ()):
@@ -168,11 +170,11 @@ def _warn_of_unread_edges(content: Attributes, nodes: list[Attributes], document
 
 def _node_link_nodes(listed: Any, document: Document) -> list[Attributes]:
     if isinstance(listed, dict):
-        details = _objects(list(listed.values()), "nodes", document)
+        details = _require_objects(list(listed.values()), "nodes", document)
         return [node | {"id": key} for key, node in zip(listed, details, strict=True)]
     if isinstance(listed, list):
         listed = [node if isinstance(node, dict) else {"id": node} for node in listed]
-    return _objects(listed, "nodes", document)
+    return _require_objects(listed, "nodes", document)
 
 
 def _node_link_edges(
@@ -185,7 +187,7 @@ def _node_link_edges(
         return [
             (node, edge.pop("id", None), edge)
             for node, row in zip(nodes, rows, strict=True)
-            for edge in _objects(row, "neighbours", document)
+            for edge in _require_objects(row, "neighbours", document)
         ]
     listed = content.get("links") or content.get("edges") or []
     if isinstance(listed, list):
@@ -196,18 +198,18 @@ def _node_link_edges(
             for edge in listed
         ]
     edges = []
-    for edge in _objects(listed, "edges", document):
+    for edge in _require_objects(listed, "edges", document):
         keys = _end_keys(edge)
         if keys is None:
             raise document.error(
                 f"An edge has no 'source' and 'target': {str(edge)[:80]}. Add them to the JSON."
             )
-        # D3 replaces the ends by the nodes themselves once it has laid them out.
+        # After its layout, D3 replaces each end by the node's whole object.
         tail, head = (
             end.get("id", end.get("index")) if isinstance(end, dict) else end
             for end in map(edge.pop, keys)
         )
-        # pandas writes a column of places as floats once it has had a gap.
+        # pandas writes integers as floats if their column ever had a missing value.
         tail, head = (int(e) if type(e) is float and e.is_integer() else e for e in (tail, head))
         edges.append((tail, head, edge))
     return edges
@@ -217,8 +219,8 @@ def _end_keys(edge: Attributes) -> tuple[str, str] | None:
     return next((keys for keys in _END_KEYS if all(key in edge for key in keys)), None)
 
 
-def _are_elements(listed: Any) -> bool:
-    """Say whether this is a list of Cytoscape's elements, which keep everything under 'data'."""
+def _are_cytoscape_elements(listed: Any) -> bool:
+    """Say whether this is a list of Cytoscape's elements, which keep their fields in ``data``."""
     first = listed[0] if isinstance(listed, list) and listed else None
     return (
         isinstance(first, dict)
@@ -229,8 +231,8 @@ def _are_elements(listed: Any) -> bool:
 
 def _read_cytoscape(elements: Any, content: Attributes, document: Document) -> Parsed:
     def checked(listed: Any) -> list[Attributes]:
-        found = _objects(listed, "elements", document)
-        _objects([element.get("data") for element in found], "elements' data", document)
+        found = _require_objects(listed, "elements", document)
+        _require_objects([element.get("data") for element in found], "elements' data", document)
         return found
 
     if isinstance(elements, dict):
@@ -241,25 +243,26 @@ def _read_cytoscape(elements: Any, content: Attributes, document: Document) -> P
         edges = [element for element in mixed if {"source", "target"} <= element["data"].keys()]
     graph = DeclaredGraph(document)
     for node in (element["data"] for element in nodes):
-        node_id = _id(node.pop("id", None), document)
+        node_id = _id_text(node.pop("id", None), document)
         graph.add_node(node_id, _label(node, "name", "label"), node, None)
     directions = EdgeDirections(content, document)
     for element in edges:
         edge = element.pop("data")
-        tail, head = (_id(edge.pop(key, None), document) for key in ("source", "target"))
+        tail, head = (_id_text(edge.pop(key, None), document) for key in ("source", "target"))
         directions.add_edge(graph, tail, head, edge, element)
     directions.warn()
-    return _finished(graph, "Cytoscape's JSON", document)
+    return _finish(graph, "Cytoscape's JSON", document)
 
 
 def _read_cx(fragments: list[Any], document: Document) -> Parsed:
-    """Read a list of aspects, each of which may come in several fragments."""
+    """Read CX: a list of *aspects* (nodes, edges, attributes), each in one or more fragments."""
     aspects: dict[str, list[Any]] = defaultdict(list)
-    for fragment in _objects(fragments, "aspects", document):
+    for fragment in _require_objects(fragments, "aspects", document):
         for name, entries in fragment.items():
             aspects[name] += entries if isinstance(entries, list) else []
     if any(
-        entry.get("success") is False for entry in _objects(aspects["status"], "status", document)
+        entry.get("success") is False
+        for entry in _require_objects(aspects["status"], "status", document)
     ):
         raise document.error("The CX file says that its export failed. Download it again.")
     if len(aspects["cySubNetworks"]) > 1:
@@ -272,15 +275,15 @@ def _read_cx(fragments: list[Any], document: Document) -> Parsed:
         graph.add_node(node_id, _label(attributes, "name"), attributes, None)
     stated = {
         str(entry.get("n")): entry.get("v")
-        for entry in _objects(aspects["networkAttributes"], "attributes", document)
+        for entry in _require_objects(aspects["networkAttributes"], "attributes", document)
     }
     # CX has an entry for each attribute of the network, and CX2 one object with all.
     directions = EdgeDirections(stated | next(iter(aspects["networkAttributes"]), {}), document)
     for _, edge, attributes in _cx_elements(aspects, "edge", document):
-        tail, head = _id(edge.get("s"), document), _id(edge.get("t"), document)
+        tail, head = _id_text(edge.get("s"), document), _id_text(edge.get("t"), document)
         directions.add_edge(graph, tail, head, attributes)
     directions.warn()
-    return _finished(graph, "CX", document)
+    return _finish(graph, "CX", document)
 
 
 def _cx_elements(
@@ -288,29 +291,31 @@ def _cx_elements(
 ) -> Iterable[tuple[str, Attributes, Attributes]]:
     """Yield the id of each node or edge, the element itself, and its attributes."""
     listed: dict[str, Attributes] = defaultdict(dict)
-    for entry in _objects(aspects[f"{kind}Attributes"], "attributes", document):
+    for entry in _require_objects(aspects[f"{kind}Attributes"], "attributes", document):
         owners = entry.get("po")
         for owner in owners if isinstance(owners, list) else [owners]:
             listed[str(owner)][str(entry.get("n"))] = _cx_value(entry)
     # CX has one-letter keys for the usual attributes. CX2 declares such aliases, and defaults.
     short = {"n": "name", "r": "represents", "i": "interaction"}
     aliases, defaults = {}, {}
-    for declarations in _objects(aspects["attributeDeclarations"], "declarations", document):
-        (declared,) = _objects([declarations.get(f"{kind}s", {})], "declarations", document)
-        details = _objects(list(declared.values()), "declarations", document)
+    for declarations in _require_objects(
+        aspects["attributeDeclarations"], "declarations", document
+    ):
+        (declared,) = _require_objects([declarations.get(f"{kind}s", {})], "declarations", document)
+        details = _require_objects(list(declared.values()), "declarations", document)
         for name, declaration in zip(declared, details, strict=True):
             aliases[str(declaration.get("a", name))] = name
             if "v" in declaration:
                 defaults[name] = declaration["v"]
-    elements = _objects(aspects[f"{kind}s"], f"{kind}s", document)
+    elements = _require_objects(aspects[f"{kind}s"], f"{kind}s", document)
     check_value_count(len(elements) * len(defaults), len(document.data), document.source)
     for element in elements:
         element_id = element.get("@id", element.get("id"))
-        (values,) = _objects([element.get("v") or {}], "attributes", document)
+        (values,) = _require_objects([element.get("v") or {}], "attributes", document)
         attributes = defaults | listed.get(str(element_id), {})
         attributes |= {name: element[key] for key, name in short.items() if key in element}
         attributes |= {aliases.get(key, key): value for key, value in values.items()}
-        yield _id(element_id, document) if kind == "node" else "", element, attributes
+        yield _id_text(element_id, document) if kind == "node" else "", element, attributes
 
 
 def _cx_value(entry: Attributes) -> Any:
@@ -326,13 +331,14 @@ def _cx_value(entry: Attributes) -> Any:
     return value
 
 
-def _objects(listed: Any, what: str, document: Document) -> list[Attributes]:
+def _require_objects(listed: Any, what: str, document: Document) -> list[Attributes]:
+    """Return `listed` if it is a list of JSON objects; raise `FormatError` otherwise."""
     if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
         raise document.error(f"The JSON's {what} are not objects in a list. Export it again.")
     return listed
 
 
-def _id(value: Any, document: Document) -> str:
+def _id_text(value: Any, document: Document) -> str:
     if value is None or value == "" or isinstance(value, dict):
         raise document.error("A node, or an edge's end, has no id. Add it to the JSON.")
     if isinstance(value, float) and value.is_integer():
@@ -342,14 +348,17 @@ def _id(value: Any, document: Document) -> str:
 
 
 def _label(attributes: Attributes, *keys: str) -> str | None:
-    """Return the first of these attributes that is there; ``label`` is taken out, as elsewhere."""
+    """Return the value of the first of `keys` that is present.
+
+    The key ``label`` is removed from `attributes`, as the readers of other formats do.
+    """
     for key in keys:
         if isinstance(attributes.get(key), str | int):
             return str(attributes.pop(key) if key == "label" else attributes[key])
     return None
 
 
-def _finished(graph: DeclaredGraph, layout: str, document: Document) -> Parsed:
+def _finish(graph: DeclaredGraph, layout: str, document: Document) -> Parsed:
     parsed = graph.finish(f"The file is {layout}.")
     if not len(parsed.nodes):
         raise document.error("The JSON lists no nodes. Check that it is complete.", 1)

@@ -1,4 +1,4 @@
-"""Pajek networks (``.net``) and projects (``.paj``)."""
+"""Reader for Pajek networks (``.net``) and projects (``.paj``)."""
 
 import math
 import re
@@ -8,10 +8,10 @@ from nx_invertibility.errors import warn
 from nx_invertibility.files.decoding import refuse_web_page
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.members import chosen_network
-from nx_invertibility.io.edge_blocks import Block, join_blocks, matrix_block
+from nx_invertibility.io.edge_blocks import EdgeBlock, join_blocks, matrix_block
 from nx_invertibility.io.formats.graphs.pajek_vertices import Line, Vertices, fields
 from nx_invertibility.io.literals import (
-    check_enough,
+    check_declared_count,
     matrix_entries,
     plain_value,
     real_number,
@@ -23,17 +23,19 @@ _HEADING = re.compile(r"\*\s*([A-Za-z]*)(.*)")
 _RELATION = re.compile(r':\s*([0-9]+)\s*(?:"([^"]*)"|(.*))')
 _EDGE_SECTIONS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _VALUE_SECTIONS = ("partition", "vector")
-# Each of these may have a *Vertices line of its own, which starts no network.
+# These sections may have a *Vertices line of their own, which does not start a network.
 _OTHER_OBJECTS = (*_VALUE_SECTIONS, "permutation", "cluster", "hierarchy")
 
 
 @dataclass
 class _Section:
+    """A heading such as ``*Arcs :2 "name"``, and the lines below it."""
+
     keyword: str
     argument: str
     line: int
     lines: list[Line] = field(default_factory=list)
-    size: str = ""  # of a partition or vector
+    size: str = ""  # the declared length of a partition or vector
 
 
 @dataclass
@@ -54,7 +56,9 @@ def read(document: Document) -> Parsed:
         raise document.error("This network has no *Vertices line. Is it complete?", network.line)
     vertices = Vertices((listing.line, listing.argument), listing.lines, document)
     if listing.lines and not network.edges:
-        check_enough(str(vertices.count), "vertices", len(listing.lines), document, listing.line)
+        check_declared_count(
+            str(vertices.count), "vertices", len(listing.lines), document, listing.line
+        )
 
     relations = dict(filter(None, map(_relation, network.edges)))
     blocks = []
@@ -95,6 +99,7 @@ def _sections(document: Document) -> list[_Section]:
 
 
 def _networks(sections: list[_Section], document: Document) -> list[_Network]:
+    """Group the sections into networks."""
     networks: list[_Network] = []
     for section in sections:
         if section.keyword == "network":
@@ -129,17 +134,18 @@ def _relation(section: _Section) -> tuple[str, str] | None:
 
 def _listed_edges(
     section: _Section, vertices: Vertices, relations: dict[str, str], document: Document
-) -> Block:
+) -> EdgeBlock:
+    """Read an ``*Arcs``, ``*Edges``, ``*Arcslist`` or ``*Edgeslist`` section."""
     tails: list[int] = []
     heads: list[int] = []
     weights: list[float] = []
-    block = Block(tails, heads, weights, directed=section.keyword.startswith("arcs"))
-    known: dict[str, int] = {}
+    block = EdgeBlock(tails, heads, weights, directed=section.keyword.startswith("arcs"))
+    cache: dict[str, int] = {}
 
     def position(word: str, line: int) -> int:
-        if word not in known:
-            known[word] = vertices.position(word, line)
-        return known[word]
+        if word not in cache:
+            cache[word] = vertices.position(word, line)
+        return cache[word]
 
     is_list = section.keyword.endswith("list")
     for line, content in section.lines:
@@ -160,9 +166,9 @@ def _listed_edges(
             weights.append(_weight(words, line, document))
         if relation:
             name = relations.get(relation, relation)
-            block.own_relations.update(dict.fromkeys(range(first, len(tails)), name))
+            block.edge_relations.update(dict.fromkeys(range(first, len(tails)), name))
     if section.argument.isdigit() and not is_list:
-        check_enough(section.argument, section.keyword, len(tails), document, section.line)
+        check_declared_count(section.argument, section.keyword, len(tails), document, section.line)
     return block
 
 
@@ -174,7 +180,8 @@ def _weight(words: list[str], line: int, document: Document) -> float:
     return required_number(words[2], document, line)
 
 
-def _matrix(section: _Section, vertices: Vertices, document: Document) -> Block:
+def _matrix(section: _Section, vertices: Vertices, document: Document) -> EdgeBlock:
+    """Read a ``*Matrix`` section. In a two-mode network, its rows are the first mode."""
     order, split = vertices.in_numerical_order(), vertices.first_mode
     lines = [(line, content.split()) for line, content in section.lines]
     found = sum(len(words) for _, words in lines)
@@ -204,13 +211,13 @@ def _matrix(section: _Section, vertices: Vertices, document: Document) -> Block:
 
 
 def _attach_values(section: _Section, vertices: Vertices, document: Document) -> None:
-    """Make a partition or vector a node attribute, if it has this network's size."""
+    """Make a partition or vector a node attribute, if it has one value for each node."""
     words = [(line, word) for line, content in section.lines for word in content.split()]
-    check_enough(section.size or "0", "values", len(words), document, section.line)
+    check_declared_count(section.size or "0", "values", len(words), document, section.line)
     if len(words) != vertices.count:
         return
     name = section.argument.strip('"') or section.keyword
     if words and name in vertices.data.get(0, ()):
         name = f"{name} (line {section.line})"
-    for place, (_, word) in zip(vertices.in_numerical_order(), words, strict=True):
-        vertices.data.setdefault(place, {})[name] = plain_value(word)
+    for node, (_, word) in zip(vertices.in_numerical_order(), words, strict=True):
+        vertices.data.setdefault(node, {})[name] = plain_value(word)

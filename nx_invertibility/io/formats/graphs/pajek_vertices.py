@@ -29,7 +29,7 @@ def fields(text: str) -> list[str]:
 
 
 class Vertices:
-    """The nodes of one network. Pajek numbers them from 1, and need not list them."""
+    """The nodes of one network. Pajek numbers them from 1, and a file need not list them all."""
 
     def __init__(self, heading: Line, lines: Sequence[Line], document: Document) -> None:
         self._document = document
@@ -43,60 +43,66 @@ class Vertices:
         if self.first_mode > self.count:
             raise document.error("The first mode exceeds the whole. Correct the counts.", line)
 
-        listed = self._listed(lines)
+        listed = self._parse_lines(lines)
         self.numbers = self._numbering(listed, line)
-        self._places = {n: at for at, n in enumerate(self.numbers)} if self._is_listed else {}
+        self._position_of_number = (
+            {n: index for index, n in enumerate(self.numbers)} if self._lists_all_nodes else {}
+        )
         self._labels: dict[int, str] = {}
         self.data: dict[int, Attributes] = {}
         for number, (label, attributes) in listed.items():
-            place = self._places[number] if self._is_listed else self.numbers.index(number)
-            self._labels[place] = label
+            index = (
+                self._position_of_number[number]
+                if self._lists_all_nodes
+                else self.numbers.index(number)
+            )
+            self._labels[index] = label
             if attributes:
-                self.data[place] = attributes
-        if self.first_mode and self._is_listed:
-            for rank, place in enumerate(self.in_numerical_order()):
-                self.data.setdefault(place, {})["bipartite"] = int(rank >= self.first_mode)
+                self.data[index] = attributes
+        if self.first_mode and self._lists_all_nodes:
+            for rank, index in enumerate(self.in_numerical_order()):
+                self.data.setdefault(index, {})["bipartite"] = int(rank >= self.first_mode)
         self._by_label: dict[str, int | None] = {}
-        for place, label in self._labels.items():
-            self._by_label[label] = None if label in self._by_label else place
+        for index, label in self._labels.items():
+            self._by_label[label] = None if label in self._by_label else index
 
     def in_numerical_order(self) -> Sequence[int]:
-        """Return the positions in the order that matrices and vectors follow."""
-        if not self._is_listed:
+        """Return the node positions sorted by Pajek's numbers, the order of matrices."""
+        if not self._lists_all_nodes:
             return range(self.count)
-        return [place for _, place in sorted(self._places.items())]
+        return [index for _, index in sorted(self._position_of_number.items())]
 
     def position(self, word: str, line: int) -> int:
         """Return the position of the vertex with this number or, failing that, this label."""
         if _NUMBER.fullmatch(word):
-            if self._is_listed:
-                place = self._places.get(int(word))
+            if self._lists_all_nodes:
+                index = self._position_of_number.get(int(word))
             else:
-                place = self.numbers.index(int(word)) if int(word) in self.numbers else None
+                index = self.numbers.index(int(word)) if int(word) in self.numbers else None
         else:
-            place = self._by_label.get(unescape(word.strip('"'), named=False))
-        if place is None:
+            index = self._by_label.get(unescape(word.strip('"'), named=False))
+        if index is None:
             raise self._document.error(
                 f"{word[:40]!r} is not one of the {self.count:,} vertices declared. Correct it, "
                 "or the *Vertices section.",
                 line,
             )
-        return place
+        return index
 
     def names(self) -> list[Any] | range:
-        """Return the nodes' final names; labels that cannot serve move into `data`."""
+        """Return the node names. Labels that are not unique become the attribute ``label``."""
         if isinstance(self.numbers, list):
             return name_nodes(list(map(str, self.numbers)), self._labels, self.data)
-        for place, label in self._labels.items():
+        for index, label in self._labels.items():
             if label:
-                self.data.setdefault(place, {})["label"] = label
+                self.data.setdefault(index, {})["label"] = label
         return self.numbers
 
     @property
-    def _is_listed(self) -> bool:
+    def _lists_all_nodes(self) -> bool:
         return isinstance(self.numbers, list)
 
-    def _listed(self, lines: Sequence[Line]) -> dict[int, tuple[str, Attributes]]:
+    def _parse_lines(self, lines: Sequence[Line]) -> dict[int, tuple[str, Attributes]]:
         listed: dict[int, tuple[str, Attributes]] = {}
         for line, text in lines:
             word, *rest = text.split(None, 1)
@@ -114,6 +120,7 @@ class Vertices:
         return listed
 
     def _numbering(self, listed: dict[int, Any], line: int) -> list[int] | range:
+        """Return the nodes' numbers: a list if the file lists every node, and a range otherwise."""
         if len(listed) == self.count:
             return list(listed)
         start = 0 if 0 in listed else 1
@@ -128,14 +135,16 @@ class Vertices:
     def _split_label(self, text: str, line: int) -> tuple[str, list[str]]:
         if not text.startswith('"'):
             words = fields(text)
-            end = next((at for at in range(1, len(words)) if _ends_label(words[at])), len(words))
+            end = next(
+                (index for index in range(1, len(words)) if _ends_label(words[index])), len(words)
+            )
             return " ".join(words[:end]), words[end:]
         end = text.find('"', 1)
         if end < 0:
             raise self._document.error("The label's quote is never closed. Close it.", line)
         if _WELL_QUOTED.fullmatch(text, end + 1):
             return text[1:end], fields(text[end + 1 :])
-        # Pajek has no way to escape a quote, so real labels hold bare ones.
+        # Pajek cannot escape a quote, so labels in real files contain unescaped ones.
         end = text.rfind('"')
         return text[1:end].replace('\\"', '"'), fields(text[end + 1 :])
 

@@ -1,4 +1,8 @@
-"""UCINET DL: full and half matrices, edge lists and node lists, with one mode or two."""
+"""Reader for UCINET DL: full and half matrices, edge lists and node lists, one-mode or two-mode.
+
+In a *one-mode* network the rows and columns are the same nodes. In a *two-mode* network they are
+two different sets, such as people and events.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +12,12 @@ import numpy as np
 
 from nx_invertibility.errors import warn
 from nx_invertibility.files.document import Document
-from nx_invertibility.io.edge_blocks import Block, join_blocks, matrix_block
+from nx_invertibility.io.edge_blocks import EdgeBlock, join_blocks, matrix_block
 from nx_invertibility.io.formats.graphs.ucinet_header import Header, split_header, words_of
-from nx_invertibility.io.literals import check_enough, matrix_entries, required_number
+from nx_invertibility.io.literals import check_declared_count, matrix_entries, required_number
 from nx_invertibility.io.parsed import Attributes, Parsed, name_nodes
 
-_Row = tuple[int, list[str]]
+_LineOfWords = tuple[int, list[str]]
 _Word = tuple[int, str]
 
 _NEXT_MATRIX = (["!"], ["|"])
@@ -40,16 +44,16 @@ def read(document: Document) -> Parsed:
     labels: dict[int, str] = {}
     node_data: dict[int, Attributes] = {}
     for side, mode in enumerate(modes):
-        for place, label in enumerate(mode.labels, mode.offset):
-            labels[place] = label
+        for index, label in enumerate(mode.labels, mode.offset):
+            labels[index] = label
             if len(modes) == 2:
-                node_data[place] = {"bipartite": side}
-    # Embedded labels never reach an isolated node, so it gets its number, or a free one.
+                node_data[index] = {"bipartite": side}
+    # An isolated node has no embedded label, so it is named by its own number or an unused one.
     taken = set(labels.values())
     free = (number for number in ids if number not in taken)
-    unlabelled = [place for place in range(count) if place not in labels]
-    clashes = any(ids[place] in taken for place in unlabelled)
-    labels.update({place: next(free) if clashes else ids[place] for place in unlabelled})
+    unlabelled = [index for index in range(count) if index not in labels]
+    clashes = any(ids[index] in taken for index in unlabelled)
+    labels.update({index: next(free) if clashes else ids[index] for index in unlabelled})
     parsed = join_blocks(name_nodes(ids, labels, node_data), node_data, blocks)
     if unlabelled:
         parsed.notes.append(f"Nodes without a label ({len(unlabelled):,}) are named by number.")
@@ -57,32 +61,33 @@ def read(document: Document) -> Parsed:
 
 
 class _Mode:
-    """One set of nodes: the rows, the columns, or both."""
+    """One set of nodes: the rows, the columns, or both. `offset` is its first node's position."""
 
     def __init__(self, count: int, labels: list[str], offset: int, document: Document) -> None:
         self.count, self.labels, self.offset = count, labels, offset
         self._document = document
         # UCINET ignores letter case, but other programs write labels that differ only in it.
-        self._places = {label.casefold(): place for place, label in enumerate(labels)}
-        self._places.update({label: place for place, label in enumerate(labels)})
+        self._index_of_label = {label.casefold(): index for index, label in enumerate(labels)}
+        self._index_of_label.update({label: index for index, label in enumerate(labels)})
 
     def position(self, word: str, line: int, embedded: bool) -> int:
+        """Return the position of the node that `word` gives by number or by label."""
         if not embedded and word.isascii() and word.isdigit() and len(word) < 20:
-            place = int(word) - 1
+            index = int(word) - 1
         else:
-            place = self._places.get(word, self._places.get(word.casefold(), -1))
-        if not 0 <= place < self.count:
+            index = self._index_of_label.get(word, self._index_of_label.get(word.casefold(), -1))
+        if not 0 <= index < self.count:
             advice = "Correct it or the header" if embedded else "For names, add LABELS EMBEDDED"
             raise self._document.error(
                 f"{word[:40]!r} is not one of the {self.count:,} nodes declared. {advice}.", line
             )
-        return self.offset + place
+        return self.offset + index
 
 
 def _read_lists(
-    header: Header, rows: list[_Row], document: Document
-) -> tuple[list[_Mode], list[Block]]:
-    # Each entry is a line, a row's name, the columns' names and a weight.
+    header: Header, rows: list[_LineOfWords], document: Document
+) -> tuple[list[_Mode], list[EdgeBlock]]:
+    # Each entry is (line number, row's name, columns' names, weight).
     matrices: list[list[tuple[int, str, list[str], float]]] = [[]]
     for line, words in rows:
         if words in _NEXT_MATRIX:
@@ -102,13 +107,13 @@ def _read_lists(
                 "put quotes around labels with spaces.",
                 line,
             )
-    check_enough(str(header.size("mat") or 1), "matrices", len(matrices), document, 1)
+    check_declared_count(str(header.size("mat") or 1), "matrices", len(matrices), document, 1)
     if not matrices[-1] and len(matrices) > (header.size("mat") or 1):
         matrices.pop()
     if header.layout == "nodelist1b":
         header.embedded.discard("row")
         for matrix in matrices:
-            check_enough(str(header.size("row") or 0), "rows", len(matrix), document, 1)
+            check_declared_count(str(header.size("row") or 0), "rows", len(matrix), document, 1)
 
     entries = [entry for matrix in matrices for entry in matrix]
     by_row, by_column = "row" in header.embedded, "col" in header.embedded
@@ -128,12 +133,12 @@ def _read_lists(
             tails += [modes[0].position(row, line, by_row)] * len(columns)
             heads += [modes[-1].position(column, line, by_column) for column in columns]
             weights += [weight] * len(columns)
-        blocks.append(Block(tails, heads, weights, directed=len(modes) == 1))
+        blocks.append(EdgeBlock(tails, heads, weights, directed=len(modes) == 1))
     return modes, blocks
 
 
 def _mode(header: Header, axis: str, seen: Sequence[str], offset: int, document: Document) -> _Mode:
-    """Return the nodes along an axis; `seen` are its names in the data, which may be labels."""
+    """Return the nodes along an axis. `seen` lists the axis's names in the order of the data."""
     count, labels = header.size(axis), header.labels.get(axis, [])
     if not labels and axis in header.embedded:
         labels = list(dict.fromkeys(seen))
@@ -148,8 +153,8 @@ def _mode(header: Header, axis: str, seen: Sequence[str], offset: int, document:
 
 
 def _read_matrices(
-    header: Header, rows: list[_Row], document: Document
-) -> tuple[list[_Mode], list[Block]]:
+    header: Header, rows: list[_LineOfWords], document: Document
+) -> tuple[list[_Mode], list[EdgeBlock]]:
     height, width = header.size("row"), header.size("col")
     if not height or not width:
         raise document.error("The header gives no size. Add N=, or NR= and NC=.", 1)
@@ -160,24 +165,24 @@ def _read_matrices(
 
     words = ((line, word) for line, row in rows for word in row)
     matrices = []
-    down: list[_Word] = []
-    across: list[_Word] = []
+    row_labels: list[_Word] = []
+    column_labels: list[_Word] = []
     for at in range(header.size("mat") or 1):
         if "col" in header.embedded and (at == 0 or repeats_labels):
-            across = list(islice(words, width))
-        matrix, down = np.zeros((height, width)), []
+            column_labels = list(islice(words, width))
+        matrix, row_labels = np.zeros((height, width)), []
         for row in range(height):
             if "row" in header.embedded:
-                down.append(next(words))
+                row_labels.append(next(words))
             columns = _columns_given(header, row, width)
             cells = ((line, [word]) for line, word in islice(words, len(columns)))
             matrix[row, columns] = matrix_entries(cells, document)
         matrix[matrix >= _SMALLEST_MISSING] = 0
-        matrices.append((matrix, down, across))
+        matrices.append((matrix, row_labels, column_labels))
 
-    _, down, across = matrices[0]
-    first = _mode_of_matrix(header, "row", down, 0, document)
-    second = _mode_of_matrix(header, "col", across, height, document)
+    _, row_labels, column_labels = matrices[0]
+    first = _mode_of_matrix(header, "row", row_labels, 0, document)
+    second = _mode_of_matrix(header, "col", column_labels, height, document)
     modes = [first, second]
     same_labels = _folded(first.labels) == _folded(second.labels)
     if height == width and ("n" in header.sizes or same_labels or header.layout != "fullmatrix"):
@@ -190,10 +195,10 @@ def _read_matrices(
             )
     directed = len(modes) == 1 and header.layout == "fullmatrix"
     blocks = []
-    for matrix, down, across in matrices:
-        tails = _positions(first, down, first.labels, document)
+    for matrix, row_labels, column_labels in matrices:
+        tails = _positions(first, row_labels, first.labels, document)
         reference = first if same_labels and len(modes) == 1 else second
-        heads = _positions(reference, across, second.labels, document)
+        heads = _positions(reference, column_labels, second.labels, document)
         blocks.append(matrix_block(matrix, tails, heads, directed, None))
     return modes, blocks
 
@@ -212,26 +217,27 @@ def _folded(labels: list[str]) -> list[str]:
 def _positions(
     mode: _Mode, embedded: list[_Word], declared: list[str], document: Document
 ) -> Sequence[int]:
-    """Match a matrix's rows or columns to nodes: by label where their order differs."""
+    """Return the node position of each row or column, matching labels if their order differs."""
     given = embedded or [(1, label) for label in declared]
     if [word for _, word in given] in ([], mode.labels):
         return range(mode.offset, mode.offset + mode.count)
-    places = [mode.position(word, line, embedded=True) for line, word in given]
-    if len(set(places)) < len(places):
+    positions = [mode.position(word, line, embedded=True) for line, word in given]
+    if len(set(positions)) < len(positions):
         raise document.error("A label stands twice in this matrix. Rename one.", given[0][0])
-    return places
+    return positions
 
 
 def _columns_given(header: Header, row: int, width: int) -> list[int]:
+    """Return the columns that a row lists; a half matrix or an absent diagonal omits some."""
     start = row if header.layout == "upperhalf" else 0
     stop = row + 1 if header.layout == "lowerhalf" else width
     return [column for column in range(start, stop) if header.has_diagonal or column != row]
 
 
 def _check_length(
-    header: Header, rows: list[_Row], height: int, width: int, document: Document
+    header: Header, rows: list[_LineOfWords], height: int, width: int, document: Document
 ) -> bool:
-    """Refuse data of the wrong length; say whether each matrix repeats the column labels."""
+    """Raise if the data have the wrong length. Return whether each matrix repeats its header."""
     cells = height * width if header.layout == "fullmatrix" else height * (height + 1) // 2
     cells += height * (("row" in header.embedded) - (not header.has_diagonal))
     count, top = header.size("mat") or 1, width * ("col" in header.embedded)

@@ -1,4 +1,4 @@
-"""The phrases before ``DATA:`` in a UCINET DL file."""
+"""Parsing the header of a UCINET DL file: the phrases before ``DATA:``."""
 
 import re
 from dataclasses import dataclass, field
@@ -38,7 +38,11 @@ _LAYOUTS = {
 
 @dataclass
 class Header:
-    """What a DL file declares. Sizes are under n, nr, nc, nm; axes are row, col and mat."""
+    """What a DL file declares.
+
+    `sizes` has the keys "n", "nr", "nc" and "nm". `labels` is keyed by axis: "row", "col" or "mat"
+    (the matrices). `embedded` holds the axes whose labels stand within the data.
+    """
 
     layout: str = "fullmatrix"
     has_diagonal: bool = True
@@ -71,18 +75,18 @@ def split_header(document: Document) -> tuple[Header, str]:
     header, end = Header(), start.end()
     line = text.count("\n", 0, end) + 1
     label_lists: dict[str, tuple[int, str]] = {}
-    listing: tuple[str, ...] = ()
+    open_label_axes: tuple[str, ...] = ()
     for phrase in _PHRASE.finditer(text, end):
-        # Inside a list, "N 5" and "format x" are labels.
-        if phrase[0][0] == '"' or (listing and _may_be_labels(phrase)):
+        # Inside a list of labels, "N 5" and "format x" are labels and not phrases.
+        if phrase[0][0] == '"' or (open_label_axes and _may_be_labels(phrase)):
             continue
         between = text[end : phrase.start()]
-        label_lists.update(dict.fromkeys(listing, (line, between)))
-        if not listing and (stray := words_of(between)):
+        label_lists.update(dict.fromkeys(open_label_axes, (line, between)))
+        if not open_label_axes and (stray := words_of(between)):
             line += between[: between.find(stray[0])].count("\n")
             raise document.error(f"{stray[0][:40]!r} is no DL keyword. Correct it.", line)
         line += between.count("\n")
-        listing = _apply(phrase, header, document, line)
+        open_label_axes = _apply(phrase, header, document, line)
         line, end = line + phrase[0].count("\n"), phrase.end()
         if phrase["data"]:
             header.data_line = line
@@ -103,7 +107,7 @@ def _layout(word: str) -> str | None:
 
 
 def _apply(phrase: re.Match[str], header: Header, document: Document, line: int) -> tuple[str, ...]:
-    """Note what a phrase declares; return the axes whose labels follow it."""
+    """Record a phrase in `header`. If a list of labels follows the phrase, return its axes."""
     axes = _AXES[(phrase["axis"] or "")[:3].lower()]
     if phrase["size"]:
         name, word = phrase["size"].lower(), phrase["bare_count"] or phrase["count"]

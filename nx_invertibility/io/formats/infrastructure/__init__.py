@@ -1,1 +1,1 @@
-"""Networks of water, power and traffic, as their simulators store them."""
+"""Readers for the files of simulators of water, power and traffic networks."""

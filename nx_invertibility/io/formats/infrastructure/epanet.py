@@ -1,6 +1,6 @@
-"""EPANET's input files: junctions, reservoirs and tanks, joined by pipes, pumps and valves.
+"""Reader for EPANET's input files: junctions, reservoirs and tanks, joined by pipes and the like.
 
-WNTR, which also reads them, needs the hydraulic data to be complete; the graph does not.
+WNTR is not used: it needs complete hydraulic data, which the graph does not depend on.
 """
 
 import re
@@ -8,7 +8,7 @@ from collections import defaultdict
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import Row, numbered_lines
-from nx_invertibility.io.parsed import Builder, Parsed
+from nx_invertibility.io.parsed import NetworkBuilder, Parsed
 
 _NODE_KINDS = ("junction", "reservoir", "tank")
 _LINK_KINDS = ("pipe", "pump", "valve")
@@ -17,7 +17,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
 def read(document: Document) -> Parsed:
-    """Read every link as undirected, also one that starts closed: a control may open it."""
+    """Read all links as undirected edges. Closed links count too, since a control may open them."""
     sections = _sections(document)
     if "conduit" in sections or "outfall" in sections:
         raise document.error(
@@ -25,7 +25,7 @@ def read(document: Document) -> Parsed:
             "CSV.",
             1,
         )
-    builder = Builder()
+    builder = NetworkBuilder()
     declared = set()
     for kind in (kind for kind in sections if kind in _NODE_KINDS):
         for line, (node, *_) in sections[kind]:

@@ -1,4 +1,4 @@
-"""The network files of Transportation Networks for Research: metadata, then a link on each row."""
+"""Reader for TNTP, the format of Transportation Networks for Research: metadata, then links."""
 
 import re
 
@@ -7,8 +7,8 @@ import numpy as np
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_node_count, declared_count
 from nx_invertibility.files.rows import Row, is_comment, numbered_lines
-from nx_invertibility.io.literals import check_enough, plain_value, real_number
-from nx_invertibility.io.parsed import Builder, Parsed
+from nx_invertibility.io.literals import check_declared_count, plain_value, real_number
+from nx_invertibility.io.parsed import NetworkBuilder, Parsed
 
 _METADATA = re.compile(r"<([^<>]*)>(.*)")
 _COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
@@ -22,7 +22,7 @@ def read(document: Document) -> Parsed:
             "This is a TNTP table of trips, not a network. Read the file that ends in _net.tntp.", 1
         )
     if links := metadata.get("number of links"):
-        check_enough(links.cell(0), "links", len(rows), document, links.line)
+        check_declared_count(links.cell(0), "links", len(rows), document, links.line)
     if not rows:
         raise document.error("The file lists no links. Check that it is complete.", 1)
     for line, words in rows:
@@ -32,11 +32,11 @@ def read(document: Document) -> Parsed:
                 "comment with '~'.",
                 line,
             )
-    builder, declared = Builder(), 0
+    builder, declared = NetworkBuilder(), 0
     if nodes := metadata.get("number of nodes"):
         count = declared_count(nodes.cell(0), "nodes", document.source, nodes.line)
         check_node_count(count, len(document.data), document.source, nodes.line)
-        # A few networks keep the ids of their source, which then are not 1 to N.
+        # A few networks keep their original node ids, which do not run from 1 to N.
         if all(1 <= float(word) <= count for row in rows for word in row.cells[:2]):
             declared = count
     for _, (tail, head, *values) in rows:
@@ -57,6 +57,7 @@ def read(document: Document) -> Parsed:
 
 
 def _contents(document: Document) -> tuple[dict[str, Row], list[Row]]:
+    """Return the values of each ``<METADATA>`` tag, and the rows of links."""
     metadata: dict[str, Row] = {}
     rows: list[Row] = []
     for number, line in numbered_lines(document.text()):
@@ -67,5 +68,5 @@ def _contents(document: Document) -> tuple[dict[str, Row], list[Row]]:
         elif not is_comment(line) and (words := line.partition("~")[0].replace(";", " ").split()):
             rows.append(Row(number, words))
     if rows and rows[0].cells[0].lower().startswith(("init", "from", "tail")):
-        del rows[0]  # a header that lacks its tilde
+        del rows[0]  # a header without the comment sign ~
     return metadata, rows

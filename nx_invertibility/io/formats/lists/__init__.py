@@ -1,1 +1,1 @@
-"""Formats with an edge on each row."""
+"""Readers for the formats that have one edge on each row."""

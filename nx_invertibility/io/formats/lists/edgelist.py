@@ -1,4 +1,8 @@
-"""Edge lists and edge tables, with any separator, with or without a header."""
+"""Reader for edge lists and edge tables, with any delimiter, with or without a header.
+
+There are three ways to read the rows, which give the same network: `number_scanning` for tables of
+numbers, `name_scanning` for regular tables of names, and `edge_rows` for all others.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,51 +16,53 @@ from nx_invertibility.files.document import Document
 from nx_invertibility.files.numbers import is_missing, is_number
 from nx_invertibility.files.rows import Row
 from nx_invertibility.files.tables import Table
+from nx_invertibility.io.literals import typed_column
 from nx_invertibility.io.parsed import Parsed
-from nx_invertibility.io.tables.attributes import typed_column
-from nx_invertibility.io.tables.dialect import Dialect, find_dialect, head_text
-from nx_invertibility.io.tables.edge_rows import EdgeRows, read_rows
+from nx_invertibility.io.tables.dialect import Dialect, find_dialect, start_of_text
+from nx_invertibility.io.tables.edge_rows import RawEdges, read_rows
 from nx_invertibility.io.tables.edge_table import EdgeTable
 from nx_invertibility.io.tables.name_scanning import scan_names
+from nx_invertibility.io.tables.number_scanning import scan_numbers
 from nx_invertibility.io.tables.rules.order import apply_rules
 from nx_invertibility.io.tables.rules.other_content import refuse_other_content
-from nx_invertibility.io.tables.scanning import scan_numbers
 from nx_invertibility.kernels import is_compiled
 from nx_invertibility.labels import number_edges
 
-# From 1980 to 2100, in seconds.
+# The range of Unix times from 1980 to 2100.
 _UNIX_TIMES = (315_532_800, 4_102_444_800)
 
 
-def read(document: Document, *, is_declared: bool = False) -> Parsed:
-    """Read a table that has an edge a row."""
-    parsed = read_edges(document, is_declared=is_declared)
+def read(document: Document, *, rows_are_edges: bool = False) -> Parsed:
+    """Read a table with one edge on each row; refuse a table without edges."""
+    parsed = read_edges(document, rows_are_edges=rows_are_edges)
     if not len(parsed.nodes):
         raise document.error("The file lists no edges. Check that it is complete.", 1)
     return parsed
 
 
-def read_edges(document: Document, *, is_declared: bool = True, ragged: bool = False) -> Parsed:
-    """Read a table that may be empty, by the rules in `io.tables.rules.order`.
+def read_edges(document: Document, *, rows_are_edges: bool = True, ragged: bool = False) -> Parsed:
+    """Read a table, which may be empty, by the rules in `io.tables.rules.order`.
 
-    `is_declared` says that the format makes each row an edge, and `ragged` that it lets rows leave
-    out their last numbers.
+    `rows_are_edges` says that the format guarantees that every row is an edge, so the checks for
+    other content are skipped. `ragged` says that rows may omit their last numbers.
     """
-    table = _of_numbers(document, is_declared) or _of_text(document, is_declared, ragged)
-    apply_rules(table, is_declared=is_declared)
+    table = _read_numeric_table(document, rows_are_edges) or _read_text_table(
+        document, rows_are_edges, ragged
+    )
+    apply_rules(table, rows_are_edges=rows_are_edges)
     return table.parsed
 
 
-def _of_numbers(document: Document, is_declared: bool) -> EdgeTable | None:
-    """Read a table of nothing but numbers, if this is one."""
-    text = head_text(document)
+def _read_numeric_table(document: Document, rows_are_edges: bool) -> EdgeTable | None:
+    """Read a table that holds only numbers by the fast scan; return None for any other table."""
+    text = start_of_text(document)
     try:
         dialect = find_dialect(text, document)
-    except FormatError:  # perhaps only because the head ends within a quoted cell
+    except FormatError:  # The sample may end inside a quoted cell; the full text will tell.
         return None
     if not dialect.sample or not all(map(is_number, dialect.sample[0].cells)):
         return None
-    if not is_declared:
+    if not rows_are_edges:
         refuse_other_content(text, dialect, document)
     first = dialect.sample[0]
     width = len(first.cells)
@@ -77,16 +83,16 @@ def _of_numbers(document: Document, is_declared: bool) -> EdgeTable | None:
     labels, tails, heads = number_edges(columns.pop(dialect.tail), columns.pop(dialect.head))
     parsed = Parsed(labels.values, tails, heads)
     for at, values in columns.items():
-        _attach(parsed, at, values, dialect)
+        _attach_column(parsed, at, values, dialect)
     return EdgeTable(parsed, dialect, document, np.array([row.line for row in dialect.sample]))
 
 
-def _of_text(document: Document, is_declared: bool, ragged: bool) -> EdgeTable:
+def _read_text_table(document: Document, rows_are_edges: bool, ragged: bool) -> EdgeTable:
     text = document.text()
     dialect = find_dialect(text, document)
-    if not is_declared:
+    if not rows_are_edges:
         refuse_other_content(text, dialect, document)
-    # Interpreted, the scan would be slower than reading by rows.
+    # Without compiled kernels, the scan is slower than reading row by row.
     rows = scan_names(text, dialect) if is_compiled() else None
     rows = rows or read_rows(text, dialect, document, ragged=ragged)
     if dialect.weight not in (None, *rows.cells) and len(document.columns or ()) == 3:
@@ -94,16 +100,16 @@ def _of_text(document: Document, is_declared: bool, ragged: bool) -> EdgeTable:
     for key in sorted(rows.cells, key=lambda key: key if isinstance(key, int) else math.inf):
         cells = rows.cells[key]
         if isinstance(cells, np.ndarray):
-            _attach(rows.parsed, key, cells, dialect)
+            _attach_column(rows.parsed, key, cells, dialect)
         elif key in (dialect.weight, "weight") and _are_weights(cells, document):
             rows.parsed.weights = _weights(cells, rows, dialect, document)
         else:
-            _attach(rows.parsed, key, typed_column(cells, dialect.delimiter), dialect)
+            _attach_column(rows.parsed, key, typed_column(cells, dialect.delimiter), dialect)
     return EdgeTable(rows.parsed, dialect, document, rows.lines, text)
 
 
 def _are_weights(cells: list[str], document: Document) -> bool:
-    """A column of words such as 'strong' is kept as text, unless the user asked for it."""
+    """Say whether to convert a column to weights. Words such as "strong" stay text by default."""
     distinct = set(cells)
     return (
         len(document.columns or ()) == 3
@@ -113,8 +119,9 @@ def _are_weights(cells: list[str], document: Document) -> bool:
 
 
 def _weights(
-    cells: list[str], rows: EdgeRows, dialect: Dialect, document: Document
+    cells: list[str], rows: RawEdges, dialect: Dialect, document: Document
 ) -> NDArray[np.float64]:
+    """Convert cells to numbers, parsing each distinct cell once. Errors name its first line."""
     first_line: dict[str, int] = {}
     for cell, line in zip(cells, rows.lines.tolist(), strict=True):
         first_line.setdefault(cell, line)
@@ -124,10 +131,14 @@ def _weights(
     return np.fromiter(map(value_of.__getitem__, cells), np.float64, len(cells))
 
 
-def _attach(
+def _attach_column(
     parsed: Parsed, key: int | str, values: Sequence[Any] | NDArray[Any], dialect: Dialect
 ) -> None:
-    """Keep a column under its name. Of those without one, the first is the weight or the time."""
+    """Store a column as an edge attribute or as the weights.
+
+    Of the unnamed numeric columns, one of Unix times becomes ``time``, and one that directly
+    follows the ends becomes the weight.
+    """
     name = key if isinstance(key, str) else Row(0, dialect.header).cell(key)
     numbers = None if name and key != dialect.weight else _as_numbers(values)
     if numbers is not None:

@@ -1,6 +1,6 @@
-"""Netzschleuder's archives of ``edges.csv``, ``nodes.csv`` and ``gprops.csv``.
+"""Reader for Netzschleuder's archives of ``edges.csv``, ``nodes.csv`` and ``gprops.csv``.
 
-Gephi's pair of node and edge tables has the same shape, and is read too.
+Gephi's pair of node and edge tables has the same layout, and is read too.
 """
 
 import csv
@@ -15,8 +15,8 @@ from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import Row, find_delimiter, split_rows
 from nx_invertibility.files.tables import Table
 from nx_invertibility.io.formats.lists.edgelist import read_edges
+from nx_invertibility.io.literals import typed_column
 from nx_invertibility.io.parsed import Attributes, Parsed, name_nodes
-from nx_invertibility.io.tables.attributes import typed_column
 
 # The member that `datasets.fetch` adds, with the direction that the site's API gives.
 DIRECTION_FILE = "direction.gprops.csv"
@@ -27,12 +27,13 @@ _DIRECTED = re.compile(r"^(?:is_)?directed,\s*(?:(1|1\.0|true)|0|0\.0|false)\s*$
 def read(document: Document) -> Parsed:
     """Read ``edges.csv`` with the tables beside it."""
     properties = document.siblings.get("gprops.csv")
-    is_graph_tools = bool(properties) or document.data.startswith(b"# source, target")
+    is_from_graph_tool = bool(properties) or document.data.startswith(b"# source, target")
     parsed = read_edges(
-        _with_standard_quotes(document) if is_graph_tools else document, is_declared=is_graph_tools
+        _with_standard_quotes(document) if is_from_graph_tool else document,
+        rows_are_edges=is_from_graph_tool,
     )
     if nodes := document.siblings.get("nodes.csv"):
-        table = _node_table(_with_standard_quotes(nodes()) if is_graph_tools else nodes())
+        table = _node_table(_with_standard_quotes(nodes()) if is_from_graph_tool else nodes())
         parsed = _with_nodes(parsed, table, document)
     elif not len(parsed.tails):
         raise document.error("The file lists no edges. Check that it is complete.", 1)
@@ -41,7 +42,7 @@ def read(document: Document) -> Parsed:
             declared := _DIRECTED.search(table_of_properties.text())
         ):
             parsed.directed = bool(declared[1])
-    if is_graph_tools and parsed.directed is None and document.directed is None:
+    if is_from_graph_tool and parsed.directed is None and document.directed is None:
         document.warn(
             "Netzschleuder's files do not say whether a network is directed, so the edges were "
             "read as written. Settle it with directed=True or False (--directed, --undirected), or "
@@ -52,10 +53,10 @@ def read(document: Document) -> Parsed:
 
 
 def _with_standard_quotes(document: Document) -> Document:
-    """Rewrite a table in which a backslash escapes each quote, as graph-tool's does."""
+    """Convert graph-tool's CSV, which escapes quotes with a backslash, to standard CSV."""
     if b'\\"' not in document.data:
         return document
-    # Older files leave a backslash that escapes nothing as it is.
+    # Older files do not escape a backslash that stands alone.
     text = re.sub(r'\\(["\\])?', lambda match: match[0] if match[1] else "\\\\", document.text())
     rows = csv.reader(io.StringIO(text), doublequote=False, escapechar="\\")
     rewritten = io.StringIO()
@@ -78,6 +79,7 @@ def _node_table(document: Document) -> Table:
 
 
 def _with_nodes(parsed: Parsed, table: Table, edges: Document) -> Parsed:
+    """Return the network with the nodes, names and attributes of the node table."""
     keys = [name.lower() for name in table.header]
     id_column = next((keys.index(name) for name in ("index", "id") if name in keys), 0)
     ids = table.texts(id_column)
@@ -96,16 +98,16 @@ def _with_nodes(parsed: Parsed, table: Table, edges: Document) -> Parsed:
             f"An edge ends at {error}, which nodes.csv does not list. Check that it is complete."
         ) from None
 
-    # Of the two columns, prefer one that gives each node its own name.
-    naming = [keys.index(name) for name in ("label", "name") if name in keys]
-    naming.sort(key=lambda column: len(set(table.texts(column)) - {""}) < len(ids))
+    # Of "label" and "name", prefer a column whose values are all distinct.
+    name_columns = [keys.index(name) for name in ("label", "name") if name in keys]
+    name_columns.sort(key=lambda column: len(set(table.texts(column)) - {""}) < len(ids))
     node_data: dict[int, Attributes] = {}
     for column, name in enumerate(table.header):
-        if column not in (id_column, *naming[:1]):
+        if column not in (id_column, *name_columns[:1]):
             for position, value in enumerate(typed_column(table.texts(column), table.delimiter)):
                 if value is not None:
                     node_data.setdefault(position, {})[name] = value
-    labels = dict(enumerate(table.texts(naming[0]))) if naming else {}
+    labels = dict(enumerate(table.texts(name_columns[0]))) if name_columns else {}
     return replace(
         parsed,
         nodes=name_nodes(ids, labels, node_data),

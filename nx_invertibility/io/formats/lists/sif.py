@@ -1,21 +1,22 @@
-"""Cytoscape's simple interaction format: a node, a relation, and the nodes that it leads to."""
+"""Reader for SIF, Cytoscape's simple interaction format: ``source relation target ...``."""
 
 from itertools import islice
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import SPACES, find_delimiter, numbered_lines, split_rows
-from nx_invertibility.io.parsed import Builder, Parsed
+from nx_invertibility.io.parsed import NetworkBuilder, Parsed
 from nx_invertibility.io.tables.column_names import named_ends
 from nx_invertibility.io.tables.dialect import SAMPLE_ROWS
 
 
 def read(document: Document) -> Parsed:
-    """Read a SIF file. Every relation counts as written, and a name alone is a node."""
+    """Read a SIF file. Every relation is directed as written; a name alone declares a node."""
     # Pathway Commons appends a table of the nodes' details.
     text = document.text().partition("\n\nPARTICIPANT\t")[0]
     delimiter = document.delimiter or _delimiter(text)
     rows = list(split_rows(text, document.source, delimiter))
-    # With tabs, spaces belong to the names. Yet edited files mix lines of both kinds.
+    # If tabs separate the cells, spaces belong to names. But hand-edited files mix both kinds of
+    # line.
     names_have_spaces = any(" " in "".join(cells) for _, cells in rows if len(cells) > 1)
     may_mix = delimiter == "\t" and not (names_have_spaces or document.delimiter)
     has_header = document.header
@@ -24,7 +25,7 @@ def read(document: Document) -> Parsed:
         has_header = first[0] == "PARTICIPANT_A" or (
             named_ends(first) == (0, 2) and first[1].lower().startswith(("inter", "rel", "type"))
         )
-    builder = Builder()
+    builder = NetworkBuilder()
     for line, cells in rows[bool(has_header) :]:
         if may_mix and len(cells) < 3 and len(words := " ".join(cells).split()) > 2:
             cells = words

@@ -1,1 +1,1 @@
-"""Logical models of regulation, read as regulator → target."""
+"""Readers for logical (Boolean) models of regulation, with edges from regulator to target."""

@@ -1,14 +1,19 @@
-"""BoolNet's rules ``target, expression``: an edge from each name in a rule to its target.
+"""Reader for Boolean networks: an edge runs from each name in a rule to the rule's target.
 
-The format is that of the R package by Müssel, Hopfensitz and Kestler 2010, Bioinformatics 26:1378.
-BooleanNet and pystablemotifs write the same rules as ``target *= expression``.
+BoolNet writes a rule as ``target, expression``. BooleanNet and pystablemotifs write
+``target *= expression``.
+
+References
+----------
+Müssel, Hopfensitz and Kestler (2010). BoolNet: an R package for generation, reconstruction and
+analysis of Boolean networks. Bioinformatics 26, 1378-1380.
 """
 
 import re
 
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.rows import numbered_lines
-from nx_invertibility.io.parsed import Builder, Parsed
+from nx_invertibility.io.parsed import NetworkBuilder, Parsed
 from nx_invertibility.io.tables.column_names import named_ends
 
 # A target and its regulators.
@@ -25,7 +30,7 @@ _FUNCTIONS = frozenset(
 )
 _CONSTANTS = frozenset({"true", "false"})
 _SAMPLE_RULES = 200
-# In BooleanNet, a rule may have a rank, and a name may hold signs, as in Ca2+.
+# In BooleanNet, a rule may start with its update rank, and a name may contain signs, as in Ca2+.
 _NAME = r"[\w.+-]++"
 _UPDATE = re.compile(rf"(?:\d+\s*:\s*)?({_NAME})\s*\*\s*=(.*)")
 _INITIAL_STATE = re.compile(
@@ -50,9 +55,9 @@ def lists_rules(text: str) -> bool:
     if named_ends(re.split(r"[,;\t]", next(filter(str.strip, lines)).replace('"', ""))):
         return False  # The header of a table of edges looks like a rule.
     targets = [rule[1] for rule in rules if rule]
-    # An ampersand or a bar may also stand in a name, but its parts are then no targets.
+    # & and | can also be part of names, as in AT&T. In a true rule, most operands are also targets.
     formulas = [rule[2] for rule in rules if rule and re.search(r"[&|!]", rule[2])]
-    # After a tab or a semicolon, bars alone may as well separate a node's neighbours.
+    # Without other operators, bars may simply separate a node's neighbours.
     if not any(re.search(r"[&!(,]", line) for line in lines):
         return False
     operands = [_regulators(formula) for formula in formulas]
@@ -75,7 +80,7 @@ def read(document: Document) -> Parsed:
     rules = (_booleannet_rules if is_booleannet else _boolnet_rules)(lines, document)
     if not rules:
         raise document.error("The file lists no rules. Check that it is complete.", 1)
-    builder = Builder()
+    builder = NetworkBuilder()
     for target, _ in rules:
         if target.isdigit():
             raise document.error(
@@ -92,7 +97,7 @@ def read(document: Document) -> Parsed:
 
 
 def _booleannet_rules(lines: list[tuple[int, str]], document: Document) -> list[_Rule]:
-    """Read updates and initial states; the latter only declare their nodes."""
+    """Read BooleanNet's rules. An initial state such as ``A = True`` only declares a node."""
     rules: list[_Rule] = []
     for number, line in lines:
         if initial := _INITIAL_STATE.fullmatch(line):
@@ -118,7 +123,7 @@ def _booleannet_rules(lines: list[tuple[int, str]], document: Document) -> list[
 def _boolnet_rules(lines: list[tuple[int, str]], document: Document) -> list[_Rule]:
     start = next((at + 1 for at, (_, line) in enumerate(lines[:5]) if _HEADER.match(line)), 0)
     if any(_RULE.fullmatch(line) for _, line in lines[: max(start - 1, 0)]):
-        start = 0  # What stands above the header is no title.
+        start = 0  # There are rules above the header, so those lines are no title.
     rules = []
     for number, line in lines[start:]:
         if _HEADER.match(line):
@@ -138,7 +143,7 @@ def _boolnet_rules(lines: list[tuple[int, str]], document: Document) -> list[_Ru
 def _regulators(expression: str, tokens: re.Pattern[str] = _TOKEN) -> list[str] | None:
     """Return the names in an expression, or None if it is not well formed."""
     names: dict[str, None] = {}
-    # For each open parenthesis, whether it is a function's, where commas may follow.
+    # For each open parenthesis, whether it starts a function call, which allows commas.
     is_call: list[bool] = []
     needs_operand = True
     for token in tokens.finditer(_TIME_SHIFT.sub("", expression.strip(' \t"'))):

@@ -1,6 +1,10 @@
-"""SBML's package for qualitative models: an edge from each input of a transition to each output.
+"""Reader for SBML-qual: an edge runs from each input of a transition to each of its outputs.
 
-The package is described by Chaouiya et al. 2013, BMC Systems Biology 7:135.
+References
+----------
+Chaouiya et al. (2013). SBML qualitative models: a model representation format and infrastructure
+to foster interactions between qualitative modelling formalisms and tools. BMC Systems Biology 7,
+135.
 """
 
 from itertools import product
@@ -8,12 +12,12 @@ from itertools import product
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_value_count
 from nx_invertibility.files.safe_parsers import Element, parse_xml
-from nx_invertibility.io.node_references import DeclaredGraph
+from nx_invertibility.io.declared_graph import DeclaredGraph
 from nx_invertibility.io.parsed import Attributes, Parsed
 
 
 def read(document: Document) -> Parsed:
-    """Read the regulatory graph. Nodes bear the species' ids, as in any other SBML model."""
+    """Read the regulatory graph. Nodes are named by the species' ids, as in other SBML models."""
     root = parse_xml(document, "sbml")
     elements = [element for model in root.named("model") for element in model.descendants()]
     for element in elements:

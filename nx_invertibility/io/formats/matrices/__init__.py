@@ -1,1 +1,1 @@
-"""Adjacency matrices, as text or binary."""
+"""Readers for adjacency matrices, in text and binary files."""

@@ -1,4 +1,8 @@
-"""Adjacency tables: a row for each tail and a column for each head, matched by their labels."""
+"""Reader for adjacency tables: the entry in row i and column j is the edge from i to j.
+
+Rows and columns are matched by label. The second half of this module tells such a table from an
+edge list.
+"""
 
 import re
 from collections import Counter
@@ -13,13 +17,13 @@ from nx_invertibility.files.numbers import is_missing, is_number
 from nx_invertibility.files.rows import SPACES, Row, split_rows
 from nx_invertibility.files.tables import MOST_TITLE_ROWS, Table
 from nx_invertibility.io.literals import real_number
-from nx_invertibility.io.parsed import Builder, Parsed
+from nx_invertibility.io.parsed import NetworkBuilder, Parsed
 from nx_invertibility.io.tables.column_names import named_ends, names_identifier, names_quantity
-from nx_invertibility.io.tables.dialect import HEAD_BYTES, SAMPLE_ROWS, delimiter_of
+from nx_invertibility.io.tables.dialect import SAMPLE_ROWS, START_BYTES, delimiter_of
 from nx_invertibility.io.tables.headers import is_header
 
 _TRUTH = {"true": "1", "false": "0"}
-_NOTHING = frozenset({"0", "0.0", "", "-", "."})
+_NO_EDGE = frozenset({"0", "0.0", "", "-", "."})
 _SAMPLE_COLUMNS = 50
 
 
@@ -33,70 +37,77 @@ def read(document: Document) -> Parsed:
     rows = _without_empty_margins(rows)
     first, body = rows[0], rows[1:]
     width = len(rows[-1].cells) if len(rows) < 3 else len(rows[1].cells)
-    is_bare = len(first.cells) == width and all(map(is_number, first.cells))
-    if document.header is False or (is_bare and document.header is None):
+    is_unlabelled = len(first.cells) == width and all(map(is_number, first.cells))
+    if document.header is False or (is_unlabelled and document.header is None):
         if len(rows) != width:
             raise _not_square(len(rows), width, first.line, document)
         columns = labels = [str(node) for node in range(width)]
-        body, skipped = rows, 0
+        body, label_columns = rows, 0
     elif len(first.cells) == width == len(body) and _lacks_row_labels(first, body):
         columns = labels = first.cells
-        skipped = 0
+        label_columns = 0
     else:
-        # R leaves out the corner.
+        # R writes no cell above the row labels.
         columns = first.cells[len(first.cells) != width - 1 :]
-        labels, skipped = [row.cells[0] for row in body], 1
+        labels, label_columns = [row.cells[0] for row in body], 1
     if not body or not columns:
         raise document.error("The table has no entries. Check that it is complete.", first.line)
     _check_labels(columns, [first.line] * len(columns), "column", document)
     _check_labels(labels, [row.line for row in body], "row", document)
-    columns = _spelled_as_rows(columns, labels, first.line, document)
+    columns = _match_columns_to_rows(columns, labels, first.line, document)
     if {labels[-1].lower(), columns[-1].lower()} & {"total", "totals", "sum"}:
         document.warn("A row or column of totals was read as a node. Remove it.", body[-1].line)
 
-    builder = Builder()
+    builder = NetworkBuilder()
     for label in (*columns, *labels):
         builder.add_node(label)
-    entries = _entries(body, skipped, len(columns), document)
-    cells = [Row(body[down].line, [cell]) for down, _, cell in entries]
+    entries = _entries(body, label_columns, len(columns), document)
+    cells = [Row(body[row_index].line, [cell]) for row_index, _, cell in entries]
     try:
         values = Table(document.source, delimiter, [], cells).numbers(0)
     except FormatError as error:
         raise document.error(error.args[0].removeprefix("In column 1, "), error.line) from None
-    for (down, across, _), value in zip(entries, values, strict=True):
+    for (row_index, column_index, _), value in zip(entries, values, strict=True):
         if value != 0 and not np.isnan(value):
-            builder.add_edge(labels[down], columns[across], weight=value)
+            builder.add_edge(labels[row_index], columns[column_index], weight=value)
     parsed = builder.finish()
     parsed.notes.append("Edges run from the row's node to the column's.")
     return parsed
 
 
 def _entries(
-    body: list[Row], skipped: int, count: int, document: Document
+    body: list[Row], label_columns: int, count: int, document: Document
 ) -> list[tuple[int, int, str]]:
+    """Return (row, column, text) for each cell that may be an edge."""
     entries = []
-    for down, (line, cells) in enumerate(body):
-        if len(cells) - skipped < count or any(cells[skipped + count :]):
+    for row_index, (line, cells) in enumerate(body):
+        if len(cells) - label_columns < count or any(cells[label_columns + count :]):
             raise document.error(
-                f"This row has {len(cells) - skipped} entries, but the table has {count} columns. "
-                "Check that it is complete.",
+                f"This row has {len(cells) - label_columns} entries, but the table has {count} "
+                "columns. Check that it is complete.",
                 line,
             )
         entries += [
-            (down, across, _TRUTH.get(cell.lower(), cell))
-            for across, cell in enumerate(cells[skipped:])
-            if cell not in _NOTHING
+            (row_index, column_index, _TRUTH.get(cell.lower(), cell))
+            for column_index, cell in enumerate(cells[label_columns:])
+            if cell not in _NO_EDGE
         ]
     return entries
 
 
-def _spelled_as_rows(
+def _match_columns_to_rows(
     columns: list[str], labels: list[str], line: int, document: Document
 ) -> list[str]:
-    """Undo what spreadsheets and R do to a header: another case, dots for spaces, an X or a V."""
+    """Return the column labels, spelled like the row labels that they stand for.
+
+    Spreadsheets and R alter headers: they change the case, put dots for spaces, and add an X or a
+    V.
+    """
     if set(columns).isdisjoint(labels) and len(columns) == len(labels):
-        is_numbered = labels in (_counted("", first, len(labels)) for first in (0, 1))
-        if columns in (_counted(prefix, 1, len(columns)) for prefix in "VX"):  # R's own names
+        is_numbered = labels in (_numbered_names("", first, len(labels)) for first in (0, 1))
+        if columns in (
+            _numbered_names(prefix, 1, len(columns)) for prefix in "VX"
+        ):  # R's own names
             if not is_numbered and labels != [column[1:] for column in columns]:
                 document.warn(
                     f"Took the columns {columns[0]}, {columns[0][0]}2, … for the rows, in their "
@@ -133,7 +144,7 @@ def _spelled_as_rows(
     return [renamed.get(name, name) for name in columns]
 
 
-def _counted(prefix: str, first: int, count: int) -> list[str]:
+def _numbered_names(prefix: str, first: int, count: int) -> list[str]:
     return [f"{prefix}{number}" for number in range(first, first + count)]
 
 
@@ -153,26 +164,29 @@ def _check_labels(labels: list[str], lines: list[int], what: str, document: Docu
 
 
 def _below_title(rows: list[Row], delimiter: str) -> list[Row]:
-    """Drop the lines above the header: they reach less far to the right, or are prose."""
-    reach = [_reach(row) for row in rows[: MOST_TITLE_ROWS + 1]]
-    for at in range(len(reach) - 1):
+    """Drop the title: the leading rows that are prose, or are narrower than the table."""
+    widths = [_filled_width(row) for row in rows[: MOST_TITLE_ROWS + 1]]
+    for at in range(len(widths) - 1):
         if delimiter == SPACES:
             is_title = not any(map(_is_entry, rows[at + 1].cells[1:] or ["?"]))
         else:
             words_below = sum(not _is_entry(cell) for cell in rows[at + 1].cells[1:])
-            is_title = reach[at] == 1 < max(reach) or (reach[at] < max(reach) and words_below > 0)
+            is_title = widths[at] == 1 < max(widths) or (
+                widths[at] < max(widths) and words_below > 0
+            )
         if not is_title:
             return rows[at:]
     return rows
 
 
-def _reach(row: Row) -> int:
+def _filled_width(row: Row) -> int:
+    """Return the number of cells up to the row's last non-empty cell."""
     return next(at for at in range(len(row.cells), 0, -1) if row.cells[at - 1])
 
 
 def _without_empty_margins(rows: list[Row]) -> list[Row]:
     left = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
-    right = max(map(_reach, rows))
+    right = max(map(_filled_width, rows))
     return [Row(line, cells[left:right]) for line, cells in rows]
 
 
@@ -181,7 +195,7 @@ def _lacks_row_labels(header: Row, body: Sequence[Row]) -> bool:
 
 
 def _is_entry(cell: str) -> bool:
-    return cell in _NOTHING or is_number(cell) or is_missing(cell) or cell.lower() in _TRUTH
+    return cell in _NO_EDGE or is_number(cell) or is_missing(cell) or cell.lower() in _TRUTH
 
 
 def _not_square(rows: int, columns: int, line: int, document: Document) -> FormatError:
@@ -193,13 +207,17 @@ def _not_square(rows: int, columns: int, line: int, document: Document) -> Forma
 
 
 def is_adjacency_table(text: str, document: Document) -> bool:
-    """Tell a labelled matrix from an edge table by the first rows; refuse what may be either."""
+    """Say whether the first rows are a labelled matrix, and not an edge table.
+
+    Raise `FormatError` if they could be either.
+    """
     delimiter = delimiter_of(text, document)
     try:
         rows = list(islice(split_rows(text, document.source, delimiter, trim=False), SAMPLE_ROWS))
-    except FormatError:  # The reader reports it, if it is not only the cut at the head's end.
+    # The sample may just end inside quotes. A real fault is reported by the reader.
+    except FormatError:
         return False
-    is_cut = len(rows) == SAMPLE_ROWS or len(document.data) > HEAD_BYTES
+    is_truncated = len(rows) == SAMPLE_ROWS or len(document.data) > START_BYTES
     rows = _below_title(rows, delimiter)
     if len(rows) < 2:
         return False
@@ -219,7 +237,7 @@ def is_adjacency_table(text: str, document: Document) -> bool:
         return False
     if not shared and _describes_nodes(first.cells):
         return False
-    if not corner and _reach(first) > 1:
+    if not corner and _filled_width(first) > 1:
         _refuse_numbered_rows(first, labels, shared, document)
         return True
     if len(first.cells) == width - 1 > 1 and labels == first.cells[: len(labels)]:
@@ -227,7 +245,7 @@ def is_adjacency_table(text: str, document: Document) -> bool:
     if width < 3:
         return False
     if all(map(_is_entry, first.cells)):
-        _refuse_bare_matrix(rows, is_cut, document)
+        _refuse_unlabelled_matrix(rows, is_truncated, document)
         return False
     if any(map(is_number, first.cells[1:])):
         is_regular = len(first.cells) == width > 3 and not _is_entry(corner)
@@ -235,7 +253,7 @@ def is_adjacency_table(text: str, document: Document) -> bool:
             return is_regular and len(set(labels)) == len(labels)
         return is_regular and shared > 1
     if all(map(_is_entry, labels)):
-        is_square = len(body) == width or (is_cut and len(body) < width)
+        is_square = len(body) == width or (is_truncated and len(body) < width)
         return len(first.cells) == width and is_square and (width > 5 or _looks_like_entries(body))
     is_sparse = 5 * sum(not _value(cell) for cell in entries) >= len(entries)
     return shared > 0 or (len(set(labels)) == len(labels) and is_sparse)
@@ -246,7 +264,7 @@ def _is_r_matrix(columns: list[str], body: Sequence[Row]) -> bool:
     is_square = len(body) == len(columns) or len(columns) > len(body) >= _SAMPLE_COLUMNS
     entries = [Row(line, cells[1:]) for line, cells in body]
     return (
-        columns in (_counted(prefix, 1, len(columns)) for prefix in "VX")
+        columns in (_numbered_names(prefix, 1, len(columns)) for prefix in "VX")
         and is_square
         and (len(columns) > 5 or _looks_like_entries(entries))
     )
@@ -264,7 +282,7 @@ def _value(cell: str) -> float:
 
 
 def _refuse_numbered_rows(header: Row, labels: list[str], shared: int, document: Document) -> None:
-    """pandas and R number the rows of an edge table, under an empty corner."""
+    """Raise if this may be an edge table with the row numbers that pandas and R write."""
     numbered = labels in ([str(start + at) for at in range(len(labels))] for start in (0, 1))
     if numbered and 2 < len(header.cells) < 6 and shared < len(labels):
         raise document.error(
@@ -275,7 +293,7 @@ def _refuse_numbered_rows(header: Row, labels: list[str], shared: int, document:
 
 
 def _looks_like_entries(rows: Sequence[Row]) -> bool:
-    """Say whether the first two columns are unlike the ids of nodes."""
+    """Say whether the first two columns look like matrix entries, and not like node ids."""
     ends = [(_value(row.cell(0)), _value(row.cell(1))) for row in rows]
     values = {value for pair in ends for value in pair}
     if any(0 < abs(value) < 1 for value in values):
@@ -294,14 +312,14 @@ def _looks_like_entries(rows: Sequence[Row]) -> bool:
     )
 
 
-def _refuse_bare_matrix(rows: list[Row], is_cut: bool, document: Document) -> None:
+def _refuse_unlabelled_matrix(rows: list[Row], is_truncated: bool, document: Document) -> None:
     width = len(rows[0].cells)
-    if any(len(row.cells) != width for row in rows[:-1]) or _reach(rows[0]) < 3:
+    if any(len(row.cells) != width for row in rows[:-1]) or _filled_width(rows[0]) < 3:
         return
     if not all(_is_entry(row.cell(0)) for row in rows):
         return
     if _looks_like_entries(rows) or len(rows) == width > 4 or width > 7:
-        if len(rows) != width and not is_cut:
+        if len(rows) != width and not is_truncated:
             raise _not_square(len(rows), width, rows[0].line, document)
         raise document.error(
             "This may be a matrix without labels, or a list of edges. Give format='adjacency' "

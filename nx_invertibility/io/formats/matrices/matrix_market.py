@@ -1,6 +1,7 @@
-"""Matrix Market files, as SuiteSparse and the Network Repository write them.
+"""Reader for Matrix Market files, as SuiteSparse and the Network Repository write them.
 
-SciPy's reader refuses the Network Repository's banners, and allocates what a file declares.
+SciPy's reader is not used: it refuses the Network Repository's banners, and it allocates as much
+memory as a file declares.
 """
 
 import re
@@ -15,11 +16,10 @@ from numpy.typing import NDArray
 from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_node_count, declared_count
 from nx_invertibility.files.rows import SPACES, Row, numbered_lines
-from nx_invertibility.io.literals import real_number
+from nx_invertibility.io.literals import attach_list, real_number
 from nx_invertibility.io.parsed import Integers, Parsed
-from nx_invertibility.io.tables.attributes import attach_list
-from nx_invertibility.io.tables.dialect import head_text, leading_comments
-from nx_invertibility.io.tables.scanning import scan_numbers
+from nx_invertibility.io.tables.dialect import leading_comments, start_of_text
+from nx_invertibility.io.tables.number_scanning import scan_numbers
 
 BANNER = re.compile(r"matrix ?market\b(.*)", re.I)
 _FIELDS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
@@ -27,6 +27,8 @@ _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian", "unsymmetr
 
 
 class _Banner(NamedTuple):
+    """What the ``%%MatrixMarket`` line declares."""
+
     is_dense: bool
     values: int  # numbers in each entry, besides its row and column
     symmetry: str
@@ -34,25 +36,25 @@ class _Banner(NamedTuple):
 
 def read(document: Document) -> Parsed:
     """Read a square matrix; an entry (i, j) that is not zero is the edge i → j."""
-    text = head_text(document)
-    if len(list(islice(_rows(text), 2))) < 2:  # The comments may be longer than the head.
+    text = start_of_text(document)
+    if len(list(islice(_rows(text), 2))) < 2:  # The comments may be longer than the sample.
         text = document.text()
     banner = _banner(text, document)
-    top = list(islice(_rows(text), 2))
-    size = _size_row(text, top, banner, document)
-    order, count = _sizes(size, banner, document)
-    first = next((row for row in top if row.line > size.line), None)
-    columns = _entries(first, banner, order, document)
+    first_rows = list(islice(_rows(text), 2))
+    size = _size_row(text, first_rows, banner, document)
+    node_count, count = _sizes(size, banner, document)
+    first = next((row for row in first_rows if row.line > size.line), None)
+    columns = _entries(first, banner, node_count, document)
     if len(columns[0]) != count:
         raise document.error(
             f"The file declares {count:,} entries here, but has {len(columns[0]):,}. Check that "
             "it is complete; for a plain list of edges, give format='edgelist' (--format).",
             size.line,
         )
-    parsed = _network(columns, banner, order)
+    parsed = _network(columns, banner, node_count)
     stem = document.name.removesuffix(".mtx")
     if names := document.siblings.get(f"{stem}_nodename.txt"):
-        attach_list(parsed, np.arange(1, order + 1), "label", names())
+        attach_list(parsed, np.arange(1, node_count + 1), "label", names())
     return parsed
 
 
@@ -91,10 +93,10 @@ def _banner(text: str, document: Document) -> _Banner:
     return _Banner(False, 0, "unstated")
 
 
-def _size_row(text: str, top: list[Row], banner: _Banner, document: Document) -> Row:
+def _size_row(text: str, first_rows: list[Row], banner: _Banner, document: Document) -> Row:
     wanted = 2 if banner.is_dense else 3
-    if top and len(top[0].cells) == wanted:
-        return top[0]
+    if first_rows and len(first_rows[0].cells) == wanted:
+        return first_rows[0]
     # Some files of the Network Repository have the size in a comment.
     for line, comment in leading_comments(text):
         if re.fullmatch(r"\d+\s+\d+\s+\d+", comment) and not banner.is_dense:
@@ -102,7 +104,7 @@ def _size_row(text: str, top: list[Row], banner: _Banner, document: Document) ->
     raise document.error(
         f"Expected the numbers of rows{' and columns' if wanted == 2 else ', columns and entries'}"
         ". For a plain list of edges, give format='edgelist' (--format).",
-        top[0].line if top else 1,
+        first_rows[0].line if first_rows else 1,
     )
 
 
@@ -127,8 +129,9 @@ def _sizes(size: Row, banner: _Banner, document: Document) -> tuple[int, int]:
 
 
 def _entries(
-    first: Row | None, banner: _Banner, order: int, document: Document
+    first: Row | None, banner: _Banner, node_count: int, document: Document
 ) -> list[NDArray[Any]]:
+    """Return the entries as columns: row and column indices (unless dense), then the values."""
     indices = 0 if banner.is_dense else 2
     width = indices + banner.values
     if first is None:
@@ -137,7 +140,9 @@ def _entries(
         width = 3  # The Network Repository calls weighted matrices 'pattern' too.
     columns = scan_numbers(document.data, first.line, SPACES, width)
     if columns is not None and all(
-        column.dtype.kind == "i" and column.min(initial=1) >= 1 and column.max(initial=0) <= order
+        column.dtype.kind == "i"
+        and column.min(initial=1) >= 1
+        and column.max(initial=0) <= node_count
         for column in columns[:indices]
     ):
         return columns
@@ -156,26 +161,27 @@ def _entries(
             number = real_number(word.lower().replace("d", "e"))
             if number is None:
                 raise document.error(f"{word[:40]!r} is not a number. Correct it.", line)
-            if at < indices and not (1 <= number <= order and number.is_integer()):
+            if at < indices and not (1 <= number <= node_count and number.is_integer()):
                 raise document.error(
-                    f"The index {word[:40]} is not one of 1 to {order:,}. Correct it or the size.",
+                    f"The index {word[:40]} is not one of 1 to {node_count:,}. Correct it or the "
+                    "size.",
                     line,
                 )
             numbers.append(number)
     return list(np.array(numbers).reshape(-1, width).T)
 
 
-def _network(columns: list[NDArray[Any]], banner: _Banner, order: int) -> Parsed:
+def _network(columns: list[NDArray[Any]], banner: _Banner, node_count: int) -> Parsed:
     is_skew = banner.symmetry == "skew-symmetric"
     tails: Integers
     heads: Integers
     if not banner.is_dense:
         tails, heads = (columns.pop(0).astype(np.int32) - 1 for _ in range(2))
     elif banner.symmetry == "general":
-        heads, tails = np.divmod(np.arange(order * order), order)
+        heads, tails = np.divmod(np.arange(node_count * node_count), node_count)
     else:
-        heads, tails = np.triu_indices(order, int(is_skew))
-    parsed = Parsed(np.arange(1, order + 1), tails, heads)
+        heads, tails = np.triu_indices(node_count, int(is_skew))
+    parsed = Parsed(np.arange(1, node_count + 1), tails, heads)
     if banner.symmetry != "unstated":
         parsed.directed = banner.symmetry == "general" or is_skew
     if columns:

@@ -1,1 +1,1 @@
-"""When a table is read in silence, with a warning, or not at all. `order` lists the rules."""
+"""The rules by which an edge table is accepted, corrected or refused. `order` lists them."""

@@ -1,6 +1,7 @@
-"""Whether the two columns that were taken for the ends of the edges hold nodes.
+"""Rule 5: checking that the two columns taken for the ends really hold nodes.
 
-The evidence is that the same nodes occur in both, and that no other columns fit better.
+The evidence for two columns is that they share nodes, and that no other pair of columns fits
+better.
 """
 
 import re
@@ -22,14 +23,14 @@ _WHOLE_NUMBER = re.compile(r"[-+]?\d+(?:\.0*)?|\d(?:\.\d+)?[eE]\+\d+")
 _LIST = re.compile(r"\w ?[,;|] ?\w|^\['.*'\]$")
 _BETWEEN_NAMES = re.compile(r" ?[,;|] ?")
 _NODE_PROPERTIES = frozenset({"label", "name", "title", "x", "y"})
-_MOST_COLUMNS_COMPARED = 30
-# With fewer rows, any table may look like a key with its values, or like a count.
-_FEWEST_ROWS = 3
-_FEWEST_ROWS_OF_A_COUNT = 10
+_MAX_COLUMNS_COMPARED = 30
+# With fewer rows, any column may look unique, or like row numbers, by chance.
+_MIN_ROWS = 3
+_MIN_ROWS_FOR_ROW_NUMBERS = 10
 
 
 def check_ends(table: EdgeTable) -> None:
-    """Refuse a table of nodes, and warn where nothing shows that the ends are the right ones."""
+    """Refuse a table of nodes, and warn if the chosen end columns may be the wrong ones."""
     dialect, document = table.dialect, table.document
     if document.columns or not dialect.sample:
         return
@@ -41,11 +42,15 @@ def check_ends(table: EdgeTable) -> None:
             "edges, or name the ends with columns= (--columns).",
             dialect.header_line,
         )
-    doubt = evidence.doubt_of_guess() if dialect.ends_are_guessed else evidence.doubt_of_names()
-    if doubt:
+    objection = (
+        evidence.objection_to_guessed_ends()
+        if dialect.ends_are_guessed
+        else evidence.objection_to_named_ends()
+    )
+    if objection:
         document.warn(
-            f"Took the columns {dialect.describe_ends()} for the ends of the edges, but {doubt}. "
-            "Settle it with columns= (--columns).",
+            f"Took the columns {dialect.describe_ends()} for the ends of the edges, but "
+            f"{objection}. Settle it with columns= (--columns).",
             dialect.header_line or table.line(0),
         )
 
@@ -65,7 +70,10 @@ def _are_lists(cells: set[str], other_ends: set[str]) -> bool:
 
 
 class _Evidence:
-    """What the table shows for and against its ends. Other columns are judged by the first rows."""
+    """The evidence for and against the end columns. Other columns are judged by the sample rows.
+
+    Each ``objection_to_*`` method returns a clause for the warning, or None if it has no objection.
+    """
 
     def __init__(self, table: EdgeTable) -> None:
         self._table, self._dialect = table, table.dialect
@@ -73,39 +81,45 @@ class _Evidence:
         is_tail, is_head = np.zeros((2, len(parsed.nodes)), bool)
         is_tail[parsed.tails] = is_head[parsed.heads] = True
         self._tail_count, self._head_count = int(is_tail.sum()), int(is_head.sum())
-        self._shared = int(np.count_nonzero(is_tail & is_head))
-        self._tails_are_key = self._tail_count == len(table)
-        width = min(max(len(row.cells) for row in dialect.sample), _MOST_COLUMNS_COMPARED)
+        self._shared_node_count = int(np.count_nonzero(is_tail & is_head))
+        self._tails_are_unique = self._tail_count == len(table)
+        width = min(max(len(row.cells) for row in dialect.sample), _MAX_COLUMNS_COMPARED)
         self._samples = {
             column: {cell for row in dialect.sample if not is_missing(cell := row.cell(column))}
             for column in {*range(width), dialect.tail, dialect.head}
         }
-        self._others = [
+        self._later_columns = [
             column
             for column in range(max(dialect.tail, dialect.head) + 1, width)
             if self._samples[column]
         ]
 
     def is_node_table(self) -> bool:
+        """Say whether the first column is a unique id, and the others are properties of that id."""
         table, dialect = self._table, self._dialect
         second = table.title(dialect.head)
-        if not (self._tails_are_key and names_identifier(table.title(dialect.tail))):
+        if not (self._tails_are_unique and names_identifier(table.title(dialect.tail))):
             return False
-        if self._rival():
+        if self._alternative_ends():
             return False
         last_word = re.split(r"[\W_]+", second.lower())[-1]
         if names_quantity(second) or last_word in _NODE_PROPERTIES:
             return True
         is_plain_key = table.title(dialect.tail).lower() in ("id", "index", "key")
-        return is_plain_key and bool(self._others) and not self._shared and len(table) > 2
+        return (
+            is_plain_key
+            and bool(self._later_columns)
+            and not self._shared_node_count
+            and len(table) > 2
+        )
 
-    def doubt_of_names(self) -> str | None:
-        """Doubt lists of nodes, R's V1 and V2, and ids from two databases, which never match."""
+    def objection_to_named_ends(self) -> str | None:
+        """Look for cells that list nodes, for R's V1 and V2 of a matrix, and for mismatched ids."""
         tails, heads = self._samples[self._dialect.tail], self._samples[self._dialect.head]
         if _are_lists(heads, tails) or _are_lists(tails, heads):
             return "one of them seems to list several nodes in a cell, which count as one name"
         if (
-            len(self._table) >= _FEWEST_ROWS
+            len(self._table) >= _MIN_ROWS
             and all(
                 self._samples[column] <= {"0", "1"}
                 for column in (self._dialect.tail, self._dialect.head)
@@ -114,7 +128,7 @@ class _Evidence:
         ):
             return "they hold only 0 and 1, as the columns of a matrix do"
         is_plain = self._table.title(self._dialect.tail).lower() in ("source", "from")
-        if is_plain or self._shared or len(self._table) < _FEWEST_ROWS:
+        if is_plain or self._shared_node_count or len(self._table) < _MIN_ROWS:
             return None
         ends = {self._dialect.tail, self._dialect.head}
         for pair in named_pairs(self._dialect.header):
@@ -122,64 +136,69 @@ class _Evidence:
                 return f"no node is in both, and {self._dialect.describe_ends(pair)} also name ends"
         return None
 
-    def doubt_of_guess(self) -> str | None:
+    def objection_to_guessed_ends(self) -> str | None:
         table, dialect = self._table, self._dialect
         for column in (dialect.tail, dialect.head):
             if names_quantity(table.title(column)):
                 return f"{table.title(column)!r} is no usual name for nodes"
             if self._holds_fractions(column):
                 return "they hold fractions, as measurements do"
-        if (not self._shared or self._tails_are_a_count()) and (rival := self._rival()):
-            return f"the columns {dialect.describe_ends(rival)} have values in common"
+        if (not self._shared_node_count or self._tails_are_row_numbers()) and (
+            alternative := self._alternative_ends()
+        ):
+            return f"the columns {dialect.describe_ends(alternative)} have values in common"
         if self._may_list_neighbours():
             return "the rows may list each node's neighbours, of which only the first would count"
-        if self._shared and not self._holds_numbers(dialect.tail):  # Names do not meet by chance.
+        # Textual names are not shared by chance.
+        if self._shared_node_count and not self._holds_numbers(dialect.tail):
             return None
         is_pair = (dialect.tail, dialect.head) in paired_columns(dialect.header)
-        if is_pair or len(table) < _FEWEST_ROWS:
+        if is_pair or len(table) < _MIN_ROWS:
             return None
-        if dialect.header and any(map(self._could_hold_nodes, self._others)):
+        if dialect.header and any(map(self._could_hold_nodes, self._later_columns)):
             return "the header does not say so, and other columns could hold nodes"
-        return None if self._shared else self._doubt_of_disjoint_ends()
+        return None if self._shared_node_count else self._objection_to_disjoint_ends()
 
-    def _doubt_of_disjoint_ends(self) -> str | None:
-        """Judge ends with no node in common, which only a two-mode network has."""
+    def _objection_to_disjoint_ends(self) -> str | None:
+        """Judge two columns that share no node, which is right only for a two-mode network."""
         table, dialect = self._table, self._dialect
-        if self._tails_are_key and (
+        if self._tails_are_unique and (
             self._holds_numbers(dialect.tail) != self._holds_numbers(dialect.head)
             or names_identifier(table.title(dialect.tail))
-            or len(self._others) > 1
-            or self._head_count == len(table) >= _FEWEST_ROWS_OF_A_COUNT
+            or len(self._later_columns) > 1
+            or self._head_count == len(table) >= _MIN_ROWS_FOR_ROW_NUMBERS
         ):
             return "each row has its own value in the first, as in a table of nodes"
         fewest = min(len(self._samples[column]) for column in (dialect.tail, dialect.head))
         if any(
             not self._holds_numbers(column) and len(self._samples[column]) > max(fewest - 1, 2)
-            for column in self._others
+            for column in self._later_columns
         ):
             return "no node is in both, and another column could hold nodes"
         return None
 
-    def _rival(self) -> tuple[int, int] | None:
-        """Return another pair of columns that shares a good part of its values."""
+    def _alternative_ends(self) -> tuple[int, int] | None:
+        """Return another pair of columns that shares at least a quarter of its values, if any."""
         ends = {self._dialect.tail, self._dialect.head}
-        columns = [column for column in sorted({*ends, *self._others}) if self._is_varied(column)]
-        if self._tails_are_a_count():
+        columns = [
+            column for column in sorted({*ends, *self._later_columns}) if self._is_varied(column)
+        ]
+        if self._tails_are_row_numbers():
             columns = [column for column in columns if column != self._dialect.tail]
         for pair in combinations(columns, 2):
             left, right = sorted((self._samples[column] for column in pair), key=len)
             if set(pair) == ends or 4 * len(left & right) < len(left):
                 continue
-            # Small whole numbers, such as weights and ids, meet by chance.
+            # Small integers, such as weights and ids, are shared by chance.
             if not all(cell.isdigit() and len(cell) < 3 for cell in left & right) or (
-                (self._tails_are_a_count() or self._tails_may_be_times())
+                (self._tails_are_row_numbers() or self._tails_may_be_times())
                 and 3 * len(left) >= 2 * len(right)
             ):
                 return pair
         return None
 
     def _is_varied(self, column: int) -> bool:
-        fewest = _FEWEST_ROWS if self._holds_numbers(column) else 2
+        fewest = _MIN_ROWS if self._holds_numbers(column) else 2
         return len(self._samples[column]) >= fewest and self._could_hold_nodes(column)
 
     def _could_hold_nodes(self, column: int) -> bool:
@@ -193,12 +212,12 @@ class _Evidence:
         fractions = sum(not _WHOLE_NUMBER.fullmatch(cell) for cell in cells)
         return self._holds_numbers(column) and 2 * fractions > len(cells)
 
-    def _tails_are_a_count(self) -> bool:
+    def _tails_are_row_numbers(self) -> bool:
         """Say whether the first column numbers the rows."""
         tails = [row.cell(self._dialect.tail) for row in self._dialect.sample]
         return (
-            self._tails_are_key
-            and (len(tails) >= _FEWEST_ROWS_OF_A_COUNT or bool(self._dialect.header))
+            self._tails_are_unique
+            and (len(tails) >= _MIN_ROWS_FOR_ROW_NUMBERS or bool(self._dialect.header))
             and tails in ([str(first + at) for at in range(len(tails))] for first in (0, 1))
         )
 
@@ -212,23 +231,24 @@ class _Evidence:
         return times == sorted(times) and times[0] > max(map(int, heads), default=0)
 
     def _may_list_neighbours(self) -> bool:
+        """Say whether each row may be a node followed by all its neighbours."""
         rows, dialect = self._dialect.sample, self._dialect
-        if not self._tails_are_key or len(rows) < 2:
+        if not self._tails_are_unique or len(rows) < 2:
             return False
         tails = self._samples[dialect.tail]
         for head in self._samples[dialect.head] - tails:
             if len(tails.intersection(re.split(r"""[\s,;|'"\[\]]+""", head))) > 1:
                 return True
         widths = {len(row.cells) for row in rows}
-        if dialect.header or len(rows) < _FEWEST_ROWS or not self._others:
+        if dialect.header or len(rows) < _MIN_ROWS or not self._later_columns:
             return False
-        kinds = {self._holds_numbers(column) for column in (dialect.head, *self._others)}
-        if len(kinds) > 1 or not all(map(self._could_hold_nodes, self._others)):
+        kinds = {self._holds_numbers(column) for column in (dialect.head, *self._later_columns)}
+        if len(kinds) > 1 or not all(map(self._could_hold_nodes, self._later_columns)):
             return False
         if self._holds_numbers(dialect.head) and len(widths) == 1:
             nodes = tails | self._samples[dialect.head]
-            further = [self._samples[column] for column in self._others]
-            return len(rows) > _FEWEST_ROWS and all(
+            further = [self._samples[column] for column in self._later_columns]
+            return len(rows) > _MIN_ROWS and all(
                 cells <= nodes and 2 * len(cells) > len(rows) for cells in further
             )
         return len(widths) > (1 if self._holds_numbers(dialect.head) else 2)

@@ -1,4 +1,4 @@
-"""A row that is no edge: the sizes of the network, units, a rule, totals, or a second header."""
+"""Rule 6: rows that may be no edges: sizes, units, underlines, totals or a second header."""
 
 import re
 
@@ -10,12 +10,12 @@ from nx_invertibility.io.tables.edge_table import EdgeTable
 
 _TOTALS = ("total", "totals", "sum", "grand total")
 _HEADERS = (["from", "to"], ["source", "target"])
-_FEWEST_ROWS = 3
+_MIN_ROWS = 3
 
 
 def warn_of_odd_rows(table: EdgeTable) -> None:
-    """Warn of such a row, which stays an edge."""
-    if len(table) < _FEWEST_ROWS or not table.dialect.sample:
+    """Warn of each such row. The row is still read as an edge."""
+    if len(table) < _MIN_ROWS or not table.dialect.sample:
         return
     if _starts_with_sizes(table):
         table.document.warn(
@@ -25,7 +25,7 @@ def warn_of_odd_rows(table: EdgeTable) -> None:
         )
     for kind, row, is_found in (
         ("units", 0, _starts_with_units),
-        ("a table's rule", 0, _starts_with_rule),
+        ("a table's rule", 0, _starts_with_underline),
         ("totals", len(table) - 1, _ends_with_totals),
     ):
         if table.text and is_found(table):
@@ -48,7 +48,7 @@ def _second_header(table: EdgeTable) -> Row | None:
     return next((row for row in rows if [*map(str.lower, row.cells[:2])] in _HEADERS), None)
 
 
-def _starts_with_rule(table: EdgeTable) -> bool:
+def _starts_with_underline(table: EdgeTable) -> bool:
     """Say whether dashes underline the header, as in Markdown and in a database's printout."""
     dialect = table.dialect
     ends = (dialect.sample[0].cell(column) for column in (dialect.tail, dialect.head))
@@ -56,15 +56,16 @@ def _starts_with_rule(table: EdgeTable) -> bool:
 
 
 def _starts_with_sizes(table: EdgeTable) -> bool:
+    """Say whether the first row may give the numbers of nodes and edges."""
     *sizes, edge_count = table.dialect.sample[0].cells
-    if table.dialect.header or table.document.header is False or len(table) == _FEWEST_ROWS:
+    if table.dialect.header or table.document.header is False or len(table) == _MIN_ROWS:
         return False
     if edge_count != str(len(table) - 1):
         return False
     linked = np.union1d(table.parsed.tails[1:], table.parsed.heads[1:])
     if set(sizes) == {str(len(linked))}:
         return True
-    # With isolated nodes the count is larger, and above the number of every node in an edge.
+    # With isolated nodes the declared count is larger, and at least the highest node number.
     numbers = [table.parsed.nodes[node] for node in linked.tolist()]
     node_count = table.parsed.nodes[table.parsed.tails[0]]
     return (

@@ -1,4 +1,7 @@
-"""Lines that have two columns but are no edges: rules, reactions, tuples and neighbour lists."""
+"""Rule 4: refusing text that splits into columns but lists no edges.
+
+Examples are equations, logical rules, reactions, tuples and lists of neighbours.
+"""
 
 import re
 from itertools import islice
@@ -44,7 +47,10 @@ def _line(row: Row, dialect: Dialect) -> str:
 
 
 def _rules(text: str) -> list[Row]:
-    """Look at whole lines, since the signs in a formula mislead the search for a separator."""
+    """Return the lines that are equations or logical rules.
+
+    Whole lines are examined, since a formula's operators mislead the detection of the delimiter.
+    """
     lines = (Row(number, [line.strip()[:1000]]) for number, line in numbered_lines(text))
     rows = list(islice((row for row in lines if row.cells[0][:1] not in "#%"), SAMPLE_ROWS))
     equations = [row for row in rows if _EQUATION.match(row.cells[0]) and "= " in row.cells[0]]
@@ -71,7 +77,10 @@ def _reactions(dialect: Dialect) -> list[Row]:
 
 
 def _neighbour_lists(dialect: Dialect) -> list[Row]:
-    """In such a list each node starts one row at most, and all other cells are nodes too."""
+    """Return the rows that list a node's neighbours.
+
+    In such a file each node starts at most one row, and all further cells are nodes too.
+    """
     rows = dialect.sample
     if with_attributes := [row for row in rows if row.cell(dialect.head).startswith(("{}", "{'"))]:
         return with_attributes  # NetworkX's multiline list, with a neighbour on each line
@@ -93,9 +102,16 @@ def _neighbour_lists(dialect: Dialect) -> list[Row]:
 
 
 def _split_brackets(dialect: Dialect) -> list[Row]:
-    def is_cut(cell: str) -> bool:
+    """Return the rows whose ends are pieces of a tuple or list, if most rows are like that."""
+
+    def has_unbalanced_brackets(cell: str) -> bool:
         return any(cell.count(left) != cell.count(right) for left, right in ("()", "[]", "{}"))
 
     rows = dialect.sample
-    cut = [row for row in rows if is_cut(row.cell(dialect.tail)) or is_cut(row.cell(dialect.head))]
-    return cut if 2 * len(cut) > len(rows) else []
+    unbalanced = [
+        row
+        for row in rows
+        if has_unbalanced_brackets(row.cell(dialect.tail))
+        or has_unbalanced_brackets(row.cell(dialect.head))
+    ]
+    return unbalanced if 2 * len(unbalanced) > len(rows) else []

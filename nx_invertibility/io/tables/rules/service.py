@@ -1,4 +1,4 @@
-"""Tables of power lines and pipes: some rows are out of service, and all act both ways."""
+"""Rule 10: power lines and pipes, which act in both directions and may be out of service."""
 
 import re
 
@@ -13,19 +13,22 @@ _GRID_END = re.compile(r"bus|junction|substation")
 _PHYSICAL = re.compile(r"[rx]ohm.*|stdtype|maxika|vkpercent|snom|br[rx]|ratea|roughness|minorloss")
 _IN_SERVICE = re.compile(r"(?:is)?in(?:service|operation)|brstatus")
 _OUT_OF_SERVICE = re.compile(r"(?:is)?outof(?:service|operation)|outserv")
-# Outside a grid, these may mean anything.
+# These count only in a table that is known to describe a grid.
 _STATUS = re.compile(r"(?:initial|line|branch|pipe)?status|(?:is)?(?:active|enabled)")
 _OUTAGE = re.compile(r"(?:is)?(?:outage|inactive|disabled)")
 _POSITION = re.compile(r"(?:is|normally)?(closed|open)(?:ed)?")
-# These show what a status means, but are no proof by themselves that the rows are lines.
+# These columns show that a status column means "in service", but do not cause a warning alone.
 _TECHNICAL = re.compile(r"diameter.*|reactance.*|susceptance.*|impedance.*")
-_OF_PIPES = re.compile(r"junction|^(?:diameter|roughness|minorloss)")
-_WORDS = TRUTH | {"on": True, "off": False, "inservice": True, "outofservice": False}
-_MOST_VALUES = 10
+_PIPE_COLUMN = re.compile(r"junction|^(?:diameter|roughness|minorloss)")
+_STATUS_WORDS = TRUTH | {"on": True, "off": False, "inservice": True, "outofservice": False}
+_MAX_DISTINCT_VALUES = 10
 
 
-def settle_service(table: EdgeTable) -> list[str]:
-    """Drop the rows that are out of service, and return the columns that tell which those are."""
+def drop_out_of_service(table: EdgeTable) -> list[str]:
+    """Drop the rows that are out of service, and return the names of the status columns.
+
+    Also warn if lines or pipes are read with one direction only.
+    """
     parsed, dialect = table.parsed, table.dialect
     keys = {name: header_key(name) for name in parsed.edge_data}
     ends = [table.title(end).lower() for end in (dialect.tail, dialect.head)]
@@ -33,24 +36,30 @@ def settle_service(table: EdgeTable) -> list[str]:
     is_physical = any(map(_PHYSICAL.fullmatch, keys.values()))
     is_technical = {"r", "x"} <= set(keys.values()) or any(map(_TECHNICAL.fullmatch, keys.values()))
     is_grid = has_grid_ends or is_physical or is_technical
-    has_pipes = "bus" not in ends[0] and any(map(_OF_PIPES.search, [*ends, *keys.values()]))
-    flags = []
+    has_pipes = "bus" not in ends[0] and any(map(_PIPE_COLUMN.search, [*ends, *keys.values()]))
+    status_columns = []
     for name, key in keys.items():
-        if (marks_unused := _marks_unused(key, is_grid=is_grid, has_pipes=has_pipes)) is not None:
-            flags.append(name)
-            _drop_unused(table, name, marks_unused=marks_unused)
+        if (
+            off_value := _out_of_service_value(key, is_grid=is_grid, has_pipes=has_pipes)
+        ) is not None:
+            status_columns.append(name)
+            _drop_marked_rows(table, name, off_value=off_value)
     if parsed.directed is None and table.document.directed is None:
         finding = "Lines and pipes act both ways, but each row was read as one arc."
-        if is_physical or (is_grid and flags) or (has_grid_ends and "lengthkm" in keys.values()):
+        if (
+            is_physical
+            or (is_grid and status_columns)
+            or (has_grid_ends and "lengthkm" in keys.values())
+        ):
             advice = "Settle it with directed=False or True (--undirected, --directed)."
             table.document.warn(f"{finding} {advice}", dialect.header_line)
         elif has_grid_ends:
             parsed.notes.append(f"{finding} directed=False (--undirected) adds the other.")
-    return flags
+    return status_columns
 
 
-def _marks_unused(key: str, *, is_grid: bool, has_pipes: bool) -> bool | None:
-    """Return the value by which a column marks a row as out of service, if it is such a column."""
+def _out_of_service_value(key: str, *, is_grid: bool, has_pipes: bool) -> bool | None:
+    """Return the truth value that means "out of service" in this column; None for other columns."""
     if _IN_SERVICE.fullmatch(key) or (is_grid and _STATUS.fullmatch(key)):
         return False
     if _OUT_OF_SERVICE.fullmatch(key) or (is_grid and _OUTAGE.fullmatch(key)):
@@ -61,13 +70,13 @@ def _marks_unused(key: str, *, is_grid: bool, has_pipes: bool) -> bool | None:
     return None
 
 
-def _drop_unused(table: EdgeTable, name: str, *, marks_unused: bool) -> None:
+def _drop_marked_rows(table: EdgeTable, name: str, *, off_value: bool) -> None:
     column, document = table.parsed.edge_data[name], table.document
     if document.keep_zeros or not len(table):
         return
-    values = distinct_values(column, _MOST_VALUES)
+    values = distinct_values(column, _MAX_DISTINCT_VALUES)
     truth = {
-        value: _WORDS.get(re.sub(r"[ _-]", "", str(value).lower()))
+        value: _STATUS_WORDS.get(re.sub(r"[ _-]", "", str(value).lower()))
         for value in values or ()
         if value is not None and value == value  # A blank says nothing.
     }
@@ -80,16 +89,16 @@ def _drop_unused(table: EdgeTable, name: str, *, marks_unused: bool) -> None:
                 table.dialect.header_line,
             )
         return
-    is_unused = np.array([truth.get(value) is marks_unused for value in column])
-    if is_unused.any():
+    is_off = np.array([truth.get(value) is off_value for value in column])
+    if is_off.any():
         finding = (
             f"By the column {name!r}, some rows are out of service, and were left out "
-            f"({np.count_nonzero(is_unused):,} of {len(table):,})."
+            f"({np.count_nonzero(is_off):,} of {len(table):,})."
         )
         table.parsed.notes.append(finding)
         if document.keep_zeros is None:
             document.warn(
                 f"{finding} Settle it with keep_zeros=True or False (--keep-zeros, --drop-zeros).",
-                table.line(np.argmax(is_unused)),
+                table.line(np.argmax(is_off)),
             )
-        table.keep_rows(~is_unused)
+        table.keep_rows(~is_off)

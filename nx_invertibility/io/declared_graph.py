@@ -1,4 +1,7 @@
-"""What the graph formats share: declared nodes, and edges that refer to them by id."""
+"""Building a network from a format that declares its nodes and then refers to them by id.
+
+GraphML, GEXF, GML, DOT, JSON and SBML-qual are such formats.
+"""
 
 from typing import Any
 
@@ -6,7 +9,7 @@ from nx_invertibility.files.document import Document
 from nx_invertibility.files.limits import check_value_count
 from nx_invertibility.files.numbers import is_missing
 from nx_invertibility.io.literals import plain_value, real_number
-from nx_invertibility.io.parsed import Attributes, Builder, Parsed
+from nx_invertibility.io.parsed import Attributes, NetworkBuilder, Parsed
 
 _WEIGHT_NAMES = ("weight", "Weight", "WEIGHT")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
@@ -35,11 +38,11 @@ def typed_value(text: str, kind: str, document: Document, line: int) -> Any:
 
 
 class DeclaredGraph:
-    """Takes all nodes first, then the edges."""
+    """A `NetworkBuilder` that checks ids and size limits. Add all nodes before any edge."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._builder = Builder()
+        self._builder = NetworkBuilder()
         self._labels: dict[str, str | None] = {}
         self._undeclared: dict[str, int | None] = {}
         self._node_values = 0
@@ -52,7 +55,7 @@ class DeclaredGraph:
     def add_node(
         self, node_id: str, label: str | None, attributes: Attributes, line: int | None
     ) -> None:
-        """Add a node. One that is declared again must be the same node."""
+        """Add a node. If its id was declared before, the label must be the same."""
         if self._labels.setdefault(node_id, label) != label:
             raise self._document.error(
                 f"Two nodes have the id {node_id[:40]!r}. Give each its own.", line
@@ -64,7 +67,7 @@ class DeclaredGraph:
     def add_edge(
         self, tail: str, head: str, directed: bool | None, attributes: Attributes, line: int | None
     ) -> None:
-        """Add an edge; its weight is taken out of `attributes`."""
+        """Add an edge. The weight, if there is one, is removed from `attributes`."""
         for end in (tail, head):
             if end not in self._labels:
                 self._undeclared.setdefault(end, line)
@@ -75,7 +78,7 @@ class DeclaredGraph:
         self._builder.add_edge(tail, head, directed=directed, weight=weight, attributes=attributes)
 
     def finish(self, *notes: str) -> Parsed:
-        """Return the network."""
+        """Return the network with these notes; warn if edges refer to undeclared nodes."""
         parsed = self._builder.finish()
         parsed.notes += notes
         if self._undeclared and self._labels:
@@ -93,6 +96,7 @@ class DeclaredGraph:
 
 
 def _take_weight(attributes: Attributes) -> float | None:
+    """Remove the weight from `attributes` and return it. Text is kept as ``weight_text``."""
     for name in _WEIGHT_NAMES:
         if name in attributes:
             value = attributes.pop(name)

@@ -1,4 +1,4 @@
-"""Naming the nodes by an attribute of the user's choice."""
+"""The ``label=`` option: naming the nodes by an attribute that the user chooses."""
 
 from collections import Counter
 
@@ -11,30 +11,32 @@ _USUAL_NAMES = ("name", "shared name", "shared_name")
 
 
 def apply_label(parsed: Parsed, document: Document) -> None:
-    """Name the nodes as ``label=`` asks; without it, note an attribute that could name them."""
+    """Rename the nodes as ``label=`` asks. Without it, note an attribute that could name them."""
     wanted = document.label
     if parsed.ids is None:
         if wanted is not None:
             raise document.error("The nodes have no attributes. Leave out label= (--label).")
         return
-    known = {name: None for data in parsed.node_data.values() for name in data}
-    # A reader takes a label out of the attributes once it is the node's name.
+    attributes = {name: None for data in parsed.node_data.values() for name in data}
+    # If labels already name the nodes, the reader has removed them from the attributes.
     names = list(map(str, parsed.nodes))
     has_labels = names != list(map(str, node_names(parsed.ids)))
     if wanted is None:
-        if not has_labels and (usual := [name for name in _USUAL_NAMES if name in known]):
+        if not has_labels and (usual := [name for name in _USUAL_NAMES if name in attributes]):
             parsed.notes.append(
                 f"Nodes are the file's ids; label={usual[0]!r} (--label) names them."
             )
         return
-    if wanted in known:
-        chosen = _values(parsed, wanted, document)
+    if wanted in attributes:
+        chosen = _unique_values(parsed, wanted, document)
     elif wanted == "id":
         chosen = list(parsed.ids)
-    elif wanted in ("label", "Label", "name") and (has_labels or (wanted == "label" and not known)):
+    elif wanted in ("label", "Label", "name") and (
+        has_labels or (wanted == "label" and not attributes)
+    ):
         return
     else:
-        options = ["id", *["label"] * has_labels, *known]
+        options = ["id", *["label"] * has_labels, *attributes]
         raise document.error(
             f"No node has the attribute {wanted!r} for label= (--label). Choose "
             f"{listing(options, 'or', most=20, write=repr)}.{did_you_mean(wanted, options)}"
@@ -48,7 +50,8 @@ def apply_label(parsed: Parsed, document: Document) -> None:
     parsed.nodes = node_names(chosen)
 
 
-def _values(parsed: Parsed, attribute: str, document: Document) -> list[str]:
+def _unique_values(parsed: Parsed, attribute: str, document: Document) -> list[str]:
+    """Return each node's value of an attribute as text; raise if one is missing or repeated."""
     values = [parsed.node_data.get(at, {}).get(attribute) for at in range(len(parsed.nodes))]
     names = ["" if value is None else str(value) for value in values]
     repeated, count = Counter(names).most_common(1)[0]

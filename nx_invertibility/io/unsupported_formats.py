@@ -1,13 +1,13 @@
-"""Files that are not read, told by name so that none is taken for a list of edges."""
+"""Recognising formats that have no reader, so that none is misread as a list of edges."""
 
 import re
 
 from nx_invertibility.files.decoding import refuse_web_page
-from nx_invertibility.io.signatures import Head
-from nx_invertibility.io.tables.dialect import HEAD_BYTES
+from nx_invertibility.io.signatures import FileStart
+from nx_invertibility.io.tables.dialect import START_BYTES
 
 _EXPORT = "Export the network as GraphML or CSV."
-_BINARY = {
+_BINARY_FORMATS = {
     rb"PAR1[\0\x15]": "a Parquet file",
     rb"ARROW1\0|FEA1\0": "an Arrow or Feather file",
     rb"\x89HDF": "an HDF5 file",
@@ -31,8 +31,8 @@ _XML_ROOTS = {
     "osm": "OpenStreetMap data",
     "sedml": "SED-ML",
 }
-# Each pattern is matched at the start of the lines that are no comments.
-_TEXT = {
+# Each pattern is matched against the start of the file, with comment lines removed.
+_TEXT_FORMATS = {
     "a DIMACS file": r"(?:c(?: .*)?\n)*+p (?:edge|col|sp|max|min) +\d+ +\d+",
     "a Netdraw VNA file": r"(?i)\s*\*(?:node|tie) data",
     "a GDF file": r"\s*nodedef>",
@@ -52,7 +52,7 @@ _TEXT = {
 # Trivial Graph Format: numbered nodes, a line with nothing but '#', then the edges between them.
 _TGF = re.compile(r"\s*(?:\d++(?: .*)?\n)++#[ \t]*\n\s*\d+ \d+")
 _TGF_NODE = re.compile(r"\d+(?: +[^\d\s].*| *)")
-# NetworkX writes this comment above its adjacency lists only.
+# NetworkX writes such a comment above adjacency lists, but not above edge lists.
 _NETWORKX_TIME_STAMP = re.compile(r"GMT \w{3} \w{3} +\d+ [\d:]{8} \d{4}$")
 _SUFFIXES = {
     **dict.fromkeys(("adjlist", "graph", "metis"), "a list of each node's neighbours"),
@@ -68,39 +68,42 @@ _SERVER_ERROR = re.compile(
 )
 
 
-def refuse_non_data(head: Head) -> None:
-    """Raise for what no reader can open: a failed download, or a foreign binary format."""
-    document, text = head.document, head.text
+def refuse_non_data(start: FileStart) -> None:
+    """Raise `FormatError` for an empty file, a failed download or an unsupported binary format."""
+    document, text = start.document, start.text
     refuse_web_page(text, document.source)
-    if not text.strip() and len(document.data) <= HEAD_BYTES:
+    if not text.strip() and len(document.data) <= START_BYTES:
         raise document.error("The file is empty. Export or download it again.", 1)
     if text.startswith("version https://git-lfs"):
         raise document.error("This is a Git LFS pointer, not the data. Run: git lfs pull", 1)
     if _SERVER_ERROR.fullmatch(text):
         raise document.error("This is a server's error message, not data. Download it again.", 1)
-    for magic, name in _BINARY.items():
+    for magic, name in _BINARY_FORMATS.items():
         if re.match(magic, document.data):
             raise document.error(f"This is {name}. {_EXPORT}")
 
 
-def refuse_foreign_text(head: Head) -> None:
-    """Raise for a text format that has no reader, once the file has shown none that has."""
-    document = head.document
-    if head.xml_root is not None and head.suffix not in ("graphml", "gexf"):
-        root = f" with the root <{head.xml_root[:40]}>" if head.xml_root else ""
-        known = _XML_ROOTS.get(head.xml_root.lower())
+def refuse_unsupported_text(start: FileStart) -> None:
+    """Raise `FormatError` for a known text format that has no reader.
+
+    Call this only after no supported format has matched.
+    """
+    document = start.document
+    if start.xml_root is not None and start.suffix not in ("graphml", "gexf"):
+        root = f" with the root <{start.xml_root[:40]}>" if start.xml_root else ""
+        known = _XML_ROOTS.get(start.xml_root.lower())
         raise document.error(
             f"This is XML{root}{f', probably {known}' if known else ''}, but not GraphML, GEXF or "
             "SBML. Export the network in one of these.",
             1,
         )
-    for name, pattern in _TEXT.items():
-        if re.match(pattern, head.lines):
+    for name, pattern in _TEXT_FORMATS.items():
+        if re.match(pattern, start.lines):
             raise document.error(f"This is {name}, which is not read. {_EXPORT}", 1)
     if document.columns:
         return
-    suffix = "tgf" if _is_tgf(head.text) else head.suffix
-    if any(map(_NETWORKX_TIME_STAMP.match, head.comments[:2])):
+    suffix = "tgf" if _is_tgf(start.text) else start.suffix
+    if any(map(_NETWORKX_TIME_STAMP.match, start.comments[:2])):
         suffix = "adjlist"
     if suffix in _SUFFIXES:
         raise document.error(
@@ -108,7 +111,7 @@ def refuse_foreign_text(head: Head) -> None:
             "is one, give format='edgelist' (--format).",
             1,
         )
-    if suffix == "mat" and b"\0" in document.data[:20] and "\0" in head.text:
+    if suffix == "mat" and b"\0" in document.data[:20] and "\0" in start.text:
         raise document.error("This seems to be a MAT-file of version 4. Save it with -v7.")
 
 

@@ -1,7 +1,7 @@
-"""Rows of plain numbers, parsed with whole-array operations: the fast way through a large file.
+"""The fast way through a large table of numbers: parsing with whole-array operations.
 
-The scan accepts only what is beyond doubt. It gives up on anything else, and the caller then reads
-row by row, which finds the same network or names the line at fault.
+The scan accepts only regular tables. For any other it returns None, and the caller reads row by
+row, which gives the same network or reports the faulty line.
 """
 
 import codecs
@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 
 from nx_invertibility.files.rows import SPACES
 
-Positions = NDArray[np.intp]
+ByteOffsets = NDArray[np.intp]
 
 # Small enough for the temporary arrays to stay in the processor's cache.
 _BLOCK_BYTES = 2**18
 _LONGEST_NUMBER = 32
-_MOST_DIGITS = 16
+_MAX_DIGITS = 16
 _LINE_END = re.compile(rb"\r\n?|\n")
 _PADDING = b"\n" * _LONGEST_NUMBER
-# Entry k keeps the values of the last k digits of eight.
+# Mask k selects the digit values of the last k of eight ASCII bytes.
 _DIGIT_MASKS = np.array(
     [int.from_bytes(bytes(8 - k) + b"\x0f" * k, "little") for k in range(9)], np.uint64
 )
@@ -31,7 +31,10 @@ _DIGIT_MASKS = np.array(
 def scan_numbers(
     data: bytes, first_line: int, delimiter: str, width: int
 ) -> list[NDArray[Any]] | None:
-    """Return the columns from a line on: int64 where all are plain integers, else float64."""
+    """Return the `width` columns of the rows from `first_line` on, or None to give up.
+
+    A column has the type int64 if all its cells are plain integers, and float64 otherwise.
+    """
     if delimiter not in " \t,;|":
         return None
     start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
@@ -52,6 +55,7 @@ def scan_numbers(
 
 
 def _scan_block(block: bytes, delimiter: str, width: int) -> list[NDArray[Any]] | None:
+    """Parse whole lines. `starts` and `ends` below are byte offsets of shape (rows, width)."""
     gaps = b" \t" if delimiter == SPACES else b" " + delimiter.encode()
     signs = block.translate(None, b"0123456789\r\n" + gaps)
     if signs.translate(None, b"+-.eE"):
@@ -66,7 +70,7 @@ def _scan_block(block: bytes, delimiter: str, width: int) -> list[NDArray[Any]] 
     starts, ends = borders[0::2].reshape(-1, width), borders[1::2].reshape(-1, width)
     if not _rows_are_lines(codes, starts, ends):
         return None
-    if delimiter != SPACES and not _one_delimiter_a_gap(codes, starts, ends, delimiter):
+    if delimiter != SPACES and not _has_single_delimiters(codes, starts, ends, delimiter):
         return None
     has_sign = np.zeros(starts.size, bool)
     if signs:
@@ -77,9 +81,9 @@ def _scan_block(block: bytes, delimiter: str, width: int) -> list[NDArray[Any]] 
         first, last = starts[:, column], ends[:, column]
         lengths = last - first
         is_real = has_sign[column::width]
-        # As a number, a code such as 007 or a very long id would lose something.
-        is_code = (lengths > _MOST_DIGITS) | ((codes[first] == ord("0")) & (lengths > 1))
-        if (is_code & ~is_real).any():
+        # An id such as 007, or a very long one, would change if it were stored as a number.
+        is_identifier = (lengths > _MAX_DIGITS) | ((codes[first] == ord("0")) & (lengths > 1))
+        if (is_identifier & ~is_real).any():
             return None
         values = _reals(codes, first, lengths) if is_real.any() else _integers(block, last, lengths)
         if values is None:
@@ -88,8 +92,8 @@ def _scan_block(block: bytes, delimiter: str, width: int) -> list[NDArray[Any]] 
     return columns
 
 
-def _rows_are_lines(codes: NDArray[np.uint8], starts: Positions, ends: Positions) -> bool:
-    """Say whether a line ends after each row, and within none."""
+def _rows_are_lines(codes: NDArray[np.uint8], starts: ByteOffsets, ends: ByteOffsets) -> bool:
+    """Say whether every row of cells lies on exactly one line."""
     is_break = (codes == ord("\n")) | (codes == ord("\r"))
     if (starts[:, 1:] - ends[:, :-1] == 1).all() and is_break[ends[:, -1]].all():
         return not is_break[ends[:, :-1]].any()
@@ -98,24 +102,28 @@ def _rows_are_lines(codes: NDArray[np.uint8], starts: Positions, ends: Positions
     return bool((first == last).all() and (first[1:] > last[:-1]).all())
 
 
-def _one_delimiter_a_gap(
-    codes: NDArray[np.uint8], starts: Positions, ends: Positions, delimiter: str
+def _has_single_delimiters(
+    codes: NDArray[np.uint8], starts: ByteOffsets, ends: ByteOffsets, delimiter: str
 ) -> bool:
     marks = np.flatnonzero(codes == ord(delimiter))
     after, before = ends[:, :-1].ravel(), starts[:, 1:].ravel()
     return len(marks) == len(after) and bool(((after <= marks) & (marks < before)).all())
 
 
-def _integers(block: bytes, ends: Positions, lengths: Positions) -> NDArray[np.int64]:
-    eights = np.ndarray(len(block) - 7, "<u8", block, strides=(1,))
-    values = _eight_digits(eights[ends - 8], np.minimum(lengths, 8))
+def _integers(block: bytes, ends: ByteOffsets, lengths: ByteOffsets) -> NDArray[np.int64]:
+    """Parse the integers that end at the offsets `ends`, eight digits at a time."""
+    windows = np.ndarray(len(block) - 7, "<u8", block, strides=(1,))
+    values = _eight_digits(windows[ends - 8], np.minimum(lengths, 8))
     if lengths.max(initial=0) > 8:
-        values += _eight_digits(eights[ends - 16], np.maximum(lengths - 8, 0)) * 10**8
+        values += _eight_digits(windows[ends - 16], np.maximum(lengths - 8, 0)) * 10**8
     return values
 
 
-def _eight_digits(words: NDArray[Any], lengths: Positions) -> NDArray[np.int64]:
-    """Join the digits in each 64-bit word to pairs, those to fours, and those to one number."""
+def _eight_digits(words: NDArray[Any], lengths: ByteOffsets) -> NDArray[np.int64]:
+    """Convert eight ASCII digits in each 64-bit word to a number, in three steps.
+
+    Each step joins neighbouring groups: digits to pairs, pairs to fours, fours to one number.
+    """
     words &= _DIGIT_MASKS[lengths]
     for bits, factor, mask in (
         (8, 10, 0x00FF00FF00FF00FF),
@@ -129,7 +137,7 @@ def _eight_digits(words: NDArray[Any], lengths: Positions) -> NDArray[np.int64]:
 
 
 def _reals(
-    codes: NDArray[np.uint8], starts: Positions, lengths: Positions
+    codes: NDArray[np.uint8], starts: ByteOffsets, lengths: ByteOffsets
 ) -> NDArray[np.float64] | None:
     longest = int(lengths.max())
     if longest > _LONGEST_NUMBER:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import nx_invertibility as nxi
 from nx_invertibility.io.formats.lists import edgelist
-from nx_invertibility.io.tables import scanning
+from nx_invertibility.io.tables import number_scanning
 
 integers = st.integers(1, 16).flatmap(lambda digits: st.integers(0, 10**digits - 1))
 
@@ -24,14 +24,14 @@ def test_values_are_pythons(rows, separators, line_end, block):
     delimiter, gap = separators
     text = "# note\r\n" + line_end.join(gap.join(map(repr, row)) for row in rows)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(scanning, "_BLOCK_BYTES", block)
-        columns = scanning.scan_numbers(text.encode(), 2, delimiter, 3)
+        patch.setattr(number_scanning, "_BLOCK_BYTES", block)
+        columns = number_scanning.scan_numbers(text.encode(), 2, delimiter, 3)
     assert list(zip(*(column.tolist() for column in columns), strict=True)) == rows
 
 
 @pytest.mark.parametrize("text", ["1 2 3\n4\n", "1\n2\n", "1 2 3 4\n", "1 x\n", "1 2-\n"])
 def test_doubt_gives_up(text):
-    assert scanning.scan_numbers(text.encode(), 1, " ", 2) is None
+    assert number_scanning.scan_numbers(text.encode(), 1, " ", 2) is None
 
 
 def outcome(text):
