@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from nx_invertibility.datasets.repository_names import REPOSITORIES
+from nx_invertibility.datasets.repositories import REPOSITORIES
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(pycon|python|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
