@@ -1,4 +1,7 @@
-"""What a cell of measurements holds: a number, a gap, or a limit that the value lies beyond."""
+"""Converting cells of measurements: numbers, missing values, and censored values such as ``<0.3``.
+
+A *gap* is a missing value. A *censored* value is known only to lie below or above a limit.
+"""
 
 import math
 import re
@@ -12,14 +15,14 @@ from nx_invertibility.files.numbers import decimal_marks, is_missing, is_number,
 from nx_invertibility.wording import counted, listing
 
 _GAP = re.compile(r"\.|[-–—]+|\?|n\.a\.?|<na>|nat|#nv|missing", re.I)
-# What instruments and spreadsheets write in place of a value that they failed to give.
-_FAILURE = re.compile(
+# What instruments and spreadsheets write when they fail to give a value.
+_FAILED_READING = re.compile(
     r"[#+-]?(?:ovr?flw?|ovrflow|ovf|ovr|ovld|over(?:[ _-]?(?:flow|load|range))?|o\.?l"
     r"|sat(?:urated)?)\.?|out of range|oor(?: ?[<>])?|range\?|invalid|err(?:or)?|[*#?+]{2,}|tntc"
     r"|#[a-z/0]+[!?]|alq|aloq|> *(?:u?loq|max)|-?1\.#(?:inf|ind|qnan)0*|[+-]?∞",
     re.I,
 )
-# The same as numbers: SCPI's overflow and "not a number", and what data loggers write for a gap.
+# Numeric codes for a failed reading: SCPI's overflow and "not a number", and data loggers' codes.
 _FAILURE_CODES = (9.9e37, -9.9e37, 9.91e37, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 _BELOW_UNSTATED_LIMIT = re.compile(
     r"(?:<=?|≤|below) *(?:l?lo[qd]|[mq]?dl|ql|(?:detection )?limit)"
@@ -27,29 +30,29 @@ _BELOW_UNSTATED_LIMIT = re.compile(
     re.I,
 )
 _INEQUALITY = re.compile(r"(?:([<≤⩽＜])|[>≥⩾＞])=?\s*")
-# A mark together with its limit, as in "BLQ (<0.2)" and "<LOQ (0.2)".
+# A marker together with its limit, as in "BLQ (<0.2)" and "<LOQ (0.2)".
 _BELOW_STATED_LIMIT = re.compile(
     rf"(?:{_BELOW_UNSTATED_LIMIT.pattern}) *(?:\( *<? *([^()]+?) *\)|< *(.+))", re.I
 )
 
 
 def is_gap(cell: str) -> bool:
-    """Say whether a cell stands for no value."""
+    """Say whether a cell marks a missing value."""
     return is_missing(cell) or _GAP.fullmatch(cell) is not None
 
 
 def holds_numbers(column: Column) -> bool:
-    """Say whether any cell is a number or a limit."""
+    """Say whether any cell is a number or a censored value."""
     if column.cells.dtype.kind in "mM":
         return False
     return any(is_number(_split_inequality(cell)[1]) for cell in column.texts)
 
 
 def _plain_numbers(column: Column) -> Floats | None:
-    """Read a column of ordinary numbers at once, many times faster than cell by cell."""
+    """Convert a column of ordinary numbers in one call; return None if it has anything else."""
     text = "".join(column.texts)
     if "_" in text or ("." in text and not any(decimal_marks([cell]) for cell in column.texts)):
-        return None  # Python takes 1_2 for 12, and 1.234 may have a thousands mark.
+        return None  # float() reads 1_2 as 12, and the point in 1.234 may separate thousands.
     try:
         return np.array([cell or "nan" for cell in column.texts], float).reshape(column.cells.shape)
     except ValueError:
@@ -57,24 +60,27 @@ def _plain_numbers(column: Column) -> Floats | None:
 
 
 def read_cells(column: Column, limit: float | None = None) -> tuple[Floats, NDArray[np.int8]]:
-    """Return the values, and -1 or +1 where the true one lies below or above the value.
+    """Return a column's values and their censoring, both in the shape of ``column.cells``.
 
-    `limit` is the detection limit, for which a cell such as ``BLQ`` stands.
+    A gap has the value NaN. The censoring is -1 if the true value lies below the returned value, +1
+    if it lies above, and 0 otherwise. `limit` is the detection limit, which replaces ``BLQ``.
     """
-    values, sides = _read_as_written(column, limit)
-    is_code = np.isin(values, _FAILURE_CODES)
-    if is_code.any():
-        # Among values of its own size and sign, such a number was measured.
-        others, is_code = values[~is_code], np.zeros(values.shape, bool)
+    values, censoring = _read_values(column, limit)
+    is_failure_code = np.isin(values, _FAILURE_CODES)
+    if is_failure_code.any():
+        # A code is a real measurement if other values have the same sign and a similar size.
+        others, is_failure_code = values[~is_failure_code], np.zeros(values.shape, bool)
         for code in _FAILURE_CODES:
-            is_code |= (values == code) & ~(others / code > 0.5).any()
-        if is_code.any():
-            _warn_of_failures(column, [column.texts[at] for at in np.flatnonzero(is_code)])
-            return np.where(is_code, np.nan, values), np.where(is_code, np.int8(0), sides)
-    return values, sides
+            is_failure_code |= (values == code) & ~(others / code > 0.5).any()
+        if is_failure_code.any():
+            _warn_of_failures(column, [column.texts[at] for at in np.flatnonzero(is_failure_code)])
+            return np.where(is_failure_code, np.nan, values), np.where(
+                is_failure_code, np.int8(0), censoring
+            )
+    return values, censoring
 
 
-def _read_as_written(column: Column, limit: float | None) -> tuple[Floats, NDArray[np.int8]]:
+def _read_values(column: Column, limit: float | None) -> tuple[Floats, NDArray[np.int8]]:
     cells = column.cells
     if cells.dtype != object or not any(isinstance(cell, str) for cell in cells.flat):
         return real_numbers(f"data[{column.header!r}]", cells), np.zeros(cells.shape, np.int8)
@@ -83,20 +89,20 @@ def _read_as_written(column: Column, limit: float | None) -> tuple[Floats, NDArr
     parts = {cell: _split_inequality(cell) for cell in dict.fromkeys(column.texts)}
     numbers = [number for _, number in parts.values()]
     marks = decimal_marks(numbers) if column.file is None else column.file.marks_of(numbers)
-    meanings: dict[str, tuple[float, int]] = {}
+    parsed: dict[str, tuple[float, int]] = {}
     failures: dict[str, None] = {}
-    for cell, (side, number) in parts.items():
+    for cell, (direction, number) in parts.items():
         try:
-            meanings[cell] = _meaning(cell, side, number, marks, limit)
+            parsed[cell] = _parse_cell(cell, direction, number, marks, limit)
         except ValueError as error:
-            if not _FAILURE.fullmatch(cell):
+            if not _FAILED_READING.fullmatch(cell):
                 message = f"In column {column.title!r}, {error}"
                 raise column.error(message, column.texts.index(cell)) from None
-            meanings[cell], failures[cell] = (math.nan, 0), None
+            parsed[cell], failures[cell] = (math.nan, 0), None
     if failures:
         _warn_of_failures(column, [cell for cell in column.texts if cell in failures])
-    values, sides = np.array([meanings[cell] for cell in column.texts]).T
-    return values.reshape(cells.shape), sides.astype(np.int8).reshape(cells.shape)
+    values, censoring = np.array([parsed[cell] for cell in column.texts]).T
+    return values.reshape(cells.shape), censoring.astype(np.int8).reshape(cells.shape)
 
 
 def _warn_of_failures(column: Column, cells: list[str]) -> None:
@@ -109,10 +115,10 @@ def _warn_of_failures(column: Column, cells: list[str]) -> None:
 
 
 def read_exact_cells(column: Column) -> Floats:
-    """Return the values of a column in which a limit has no meaning."""
-    values, sides = read_cells(column, limit=0)
-    if sides.any():
-        at = int(np.flatnonzero(sides)[0])
+    """Return the values of a column that may not be censored, such as times or known inputs."""
+    values, censoring = read_cells(column, limit=0)
+    if censoring.any():
+        at = int(np.flatnonzero(censoring)[0])
         raise column.error(
             f"In column {column.title!r}, {column.texts[at]!r} is a limit, which only a sensor's "
             "value can be. Write a number, or leave the cell empty.",
@@ -122,17 +128,19 @@ def read_exact_cells(column: Column) -> Floats:
 
 
 def _split_inequality(cell: str) -> tuple[int, str]:
+    """Return -1 for "<", +1 for ">" or else 0, and the rest of the cell."""
     if marked := _BELOW_STATED_LIMIT.fullmatch(cell):
         return -1, marked[1] or marked[2]
     match = _INEQUALITY.match(cell)
     return (0, cell) if match is None else (-1 if match[1] else 1, cell[match.end() :])
 
 
-def _meaning(
-    cell: str, side: int, number: str, marks: set[str], limit: float | None
+def _parse_cell(
+    cell: str, direction: int, number: str, marks: set[str], limit: float | None
 ) -> tuple[float, int]:
+    """Return one cell's value and censoring; raise ValueError for other text."""
     if is_number(number):
-        return parse_number(number, marks), side
+        return parse_number(number, marks), direction
     if is_gap(cell):
         return math.nan, 0
     if not _BELOW_UNSTATED_LIMIT.fullmatch(cell.replace(".", "")):

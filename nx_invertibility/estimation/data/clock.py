@@ -1,4 +1,4 @@
-"""Units of time, and the way from a model's times back to the dates of the user's table."""
+"""Units of time, and converting a model's times back to the dates of the user's table."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -30,10 +30,11 @@ SECONDS_PER_UNIT: dict[str, float] = {
 
 @dataclass(frozen=True)
 class Clock:
-    """The model's time 0 is at `origin`, and its `unit` of time lasts so many `seconds`.
+    """The conversion from model times to a table's dates: ``date = origin + time * seconds``.
 
-    `origin` is a date, which is in UTC if there is a `zone`; or a duration, for a table of clock
-    times or durations. Users' pickles name this class, so it keeps its place.
+    `unit` is the name of the model's unit of time, and `seconds` its length. `origin` is a date, in
+    UTC if there is a time `zone`. For a table of clock times or durations it is a duration. Users'
+    pickles refer to this class by its module, so it must not move.
     """
 
     origin: np.datetime64 | np.timedelta64
@@ -47,16 +48,16 @@ class Clock:
 
     @property
     def heading(self) -> str:
-        """What a result calls the column of `texts`."""
+        """The header of the column of `texts` in a result's table."""
         return "date" if self.has_dates else "clock"
 
     def times(self, moments: NDArray[Any]) -> Floats:
-        """Return the model's times of dates or durations, with NaN for NaT."""
+        """Convert dates or durations to model times, with NaN for NaT."""
         times: Floats = (moments - self.origin) / np.timedelta64(1, "s") / self.seconds
         return times
 
     def moments(self, times: ArrayLike) -> NDArray[Any]:
-        """Return the dates or durations of the model's times, to the microsecond."""
+        """Convert model times to NumPy's dates or durations, rounded to the microsecond."""
         microseconds = np.rint(np.asarray(times, float) * self.seconds * 1e6)
         moments: NDArray[Any] = self.origin + microseconds.astype("timedelta64[us]")
         return moments
@@ -72,7 +73,7 @@ class Clock:
         return [date.isoformat(" ", digits) for date in dates]
 
     def index(self, times: ArrayLike) -> Any:
-        """Return the dates or durations as an index of pandas."""
+        """Convert model times to a pandas index of dates or durations."""
         with needs_extra("pandas"):
             import pandas as pd
 
@@ -80,7 +81,7 @@ class Clock:
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
     def datetimes(self, times: ArrayLike) -> list[dt.datetime]:
-        """Return the dates of the model's times, in the table's zone."""
+        """Convert model times to Python's dates, in the table's time zone."""
         dates: list[dt.datetime] = self.moments(times).astype("datetime64[us]").tolist()
         if self.zone is None:
             return dates
@@ -88,10 +89,11 @@ class Clock:
 
 
 def time_texts(clock: Clock | None, times: ArrayLike, digits: int = 6) -> list[str]:
-    """Write times for a reader: as the table had them, or else as numbers."""
+    """Format times for messages: as dates or clock times if there is a clock, else as numbers."""
     if clock is None:
         return [f"{time:.{digits}g}" for time in np.ravel(times)]
-    if clock.seconds >= 60:  # A grid that divides minutes or days has odd fractions of a second.
+    # Round to seconds, since a grid over minutes or days has arbitrary fractions.
+    if clock.seconds >= 60:
         times = np.rint(np.asarray(times, float) * clock.seconds) / clock.seconds
     return clock.texts(times)
 

@@ -1,6 +1,6 @@
-"""The one reader of measurements: from any table to times, sensors' values and known inputs.
+"""`read_columns`: from any table to times, the sensors' values and the known inputs.
 
-The manual's page on tables states the rules, in the order in which `read_columns` applies them.
+The manual's page on tables states the rules in the order in which `read_columns` applies them.
 """
 
 import os
@@ -25,10 +25,10 @@ from nx_invertibility.estimation.data.layout import (
     Layout,
     is_filler,
     layout_of,
-    split_off_times,
-    upright,
+    separate_times,
+    untranspose,
 )
-from nx_invertibility.estimation.data.roles import Roles, assign_roles
+from nx_invertibility.estimation.data.roles import ColumnRoles, assign_roles
 from nx_invertibility.estimation.data.table import Column, DataFile, raw_columns
 from nx_invertibility.estimation.data.times import read_times, times_on_clock
 from nx_invertibility.models.names import Names
@@ -37,13 +37,13 @@ from nx_invertibility.wording import listing
 
 @dataclass(frozen=True)
 class Columns:
-    """A table as it was meant, in the model's unit of time and in the user's order of rows.
+    """A table after reading: times in the model's unit, and rows in the user's order.
 
-    `values`, `censoring` and `deviations` go by the sensors' ids, and have the shape (rows,) or
-    (rows, replicates). NaN is a gap. A censored cell holds its limit, and has -1 or +1 in
-    `censoring` if the true value is below or above it; sensors without such cells are not there.
-    `known` and `doses` are as `simulate` takes them. `clock` is there if the times were no plain
-    numbers.
+    `times` has the shape (rows,). `values`, `deviations` (the noise's standard deviations) and
+    `censoring` are keyed by sensor id, and have the shape (rows,) or (rows, replicates). NaN is a
+    missing value. A censored value holds its limit, and `censoring` is -1 or +1 if the true value
+    is below or above that limit; sensors without censored values have no entry. `known` and `doses`
+    have the form that `simulate` takes. `clock` is None if the times were plain numbers.
     """
 
     times: Floats
@@ -56,10 +56,11 @@ class Columns:
     doses: Any = None
 
 
-class Rows(NamedTuple):
-    """A table whose column of `times` is found. `sensors` are the ids to keep, or None for all.
+class TimedTable(NamedTuple):
+    """A table whose time column is identified, and whose other columns are still raw.
 
-    Where a time was infinite, it is now `rest`, which lies after all others.
+    `sensors` are the ids to keep, or None for all. An infinite time stands for the steady state. It
+    has been replaced by the finite time `rest`, which is later than all other times.
     """
 
     times: Column
@@ -68,7 +69,7 @@ class Rows(NamedTuple):
     rest: float | None = None
 
     def take(self, chosen: NDArray[np.intp]) -> Self:
-        """Return the table with some of its rows."""
+        """Return the table with only the rows at the indices `chosen`."""
         times, *columns = (
             replace(column.take(chosen), rows=np.arange(len(chosen)))
             for column in (self.times, *self.columns)
@@ -81,16 +82,16 @@ class Rows(NamedTuple):
 
 
 def table_headers(names: Names, known: Any) -> Headers:
-    """Return what headers mean, where `known` may name columns."""
+    """Return the header reader for a model. Strings in `known` are headers of known inputs."""
     return Headers(names, [one for one in known_courses(known).values() if isinstance(one, str)])
 
 
-def table_rows(headers: Headers, times: Any, data: Any, start: Any = None) -> Rows:
-    """Find the times and the other columns of any kind of data."""
-    if isinstance(data, Rows):
+def table_rows(headers: Headers, times: Any, data: Any, start: Any = None) -> TimedTable:
+    """Load any kind of data, and separate the time column from the other columns."""
+    if isinstance(data, TimedTable):
         return data
     column, others = _times_and_others(headers, times, data)
-    rows = Rows(column, others, data.sensors if isinstance(data, DataFile) else None)
+    rows = TimedTable(column, others, data.sensors if isinstance(data, DataFile) else None)
     is_rest = np.zeros(len(column.rows), bool)
     if column.cells.dtype.kind == "f":
         is_rest = np.isposinf(column.cells)
@@ -98,10 +99,10 @@ def table_rows(headers: Headers, times: Any, data: Any, start: Any = None) -> Ro
         is_rest = np.isin([text.casefold() for text in column.texts], ["inf", "infinity"])
     if not is_rest.any():
         return rows
-    numbers = read_exact_cells(replace(column, cells=np.where(is_rest, np.nan, column.cells)))
-    finite = np.append(numbers[np.isfinite(numbers)], float(start or 0))
+    parsed = read_exact_cells(replace(column, cells=np.where(is_rest, np.nan, column.cells)))
+    finite = np.append(parsed[np.isfinite(parsed)], float(start or 0))
     rest = float(finite.max() + (np.abs(finite).max() or 1))
-    return rows._replace(times=replace(column, cells=np.where(is_rest, rest, numbers)), rest=rest)
+    return rows._replace(times=replace(column, cells=np.where(is_rest, rest, parsed)), rest=rest)
 
 
 def read_columns(
@@ -118,68 +119,71 @@ def read_columns(
     inputs: Collection[Any] | None = None,
     is_one_of_several: bool = False,
 ) -> Columns:
-    """Read a path, `DataFile`, frame, Series, mapping or array.
+    """Read a path, `DataFile`, `TimedTable`, DataFrame, Series, mapping or array.
 
-    `times` is a sequence, the header of a column, or None for the table's own column of times.
-    `estimated` holds the ids of the unknown inputs and values, and `inputs` those of the inputs
-    alone. A table with its own times may record an input; that column is left out. A run that
-    `is_one_of_several` may lack a sensor that others have.
+    `times` is a sequence, the header of a column, or None to find the table's own time column.
+    `estimated` holds the ids of everything that is estimated, and `inputs` those of the unknown
+    inputs among them. If a table with its own times has a column for an unknown input, that column
+    is left out. A run that `is_one_of_several` may lack sensors that the other runs have.
     """
     courses, headers = known_courses(known), table_headers(names, known)
     has_own_times = times is None or isinstance(times, str)
     time_column, columns, sensors, _ = table_rows(headers, times, data, start)
     layout = layout_of(columns, headers, len(time_column.rows))
-    instants, begin, clock = read_times(time_column, start, time_unit, layout.series)
+    model_times, start_time, clock = read_times(time_column, start, time_unit, layout.series)
     if not has_own_times:
-        time_points(instants)
+        time_points(model_times)
 
     roles = assign_roles(
         layout,
         headers,
         time_column,
-        instants,
+        model_times,
         estimated=estimated,
         sensors=sensors,
         inputs=estimated if inputs is None else inputs,
         has_own_times=has_own_times,
     )
-    places = _row_places(instants, layout)
-    _require_times(time_column, places, roles)
-    row_times = np.empty(places.max(initial=-1) + 1)
-    row_times[places[places >= 0]] = instants[places >= 0]
+    row_indices = _result_rows(model_times, layout)
+    _require_times(time_column, row_indices, roles)
+    row_times = np.empty(row_indices.max(initial=-1) + 1)
+    row_times[row_indices[row_indices >= 0]] = model_times[row_indices >= 0]
     if is_one_of_several and hasattr(detection_limit, "items"):
         detection_limit = of_sensors(names, detection_limit, roles.values)
     limits = _detection_limits(names, detection_limit, roles.values)
     values, censoring, deviations = {}, {}, {}
     for sensor, group in roles.values.items():
-        numbers, sides = zip(*(read_cells(c, limits.get(sensor)) for c in group), strict=True)
-        values[sensor] = _side_by_side(group, numbers, places, np.nan)
-        if any(side.any() for side in sides):
-            censoring[sensor] = _side_by_side(group, sides, places, 0)
+        parsed, directions = zip(*(read_cells(c, limits.get(sensor)) for c in group), strict=True)
+        values[sensor] = _stack_replicates(group, parsed, row_indices, np.nan)
+        if any(side.any() for side in directions):
+            censoring[sensor] = _stack_replicates(group, directions, row_indices, 0)
         if is_one_of_several and np.isnan(values[sensor]).all():
             del values[sensor]
     for sensor, group in roles.deviations.items():
-        deviations[sensor] = _side_by_side(
-            group, list(map(read_exact_cells, group)), places, np.nan
+        deviations[sensor] = _stack_replicates(
+            group, list(map(read_exact_cells, group)), row_indices, np.nan
         )
     if time_unit is None and clock is None and (seconds := unit_of_time(time_column.title)):
-        time_unit = f"{seconds:.9f} s"  # The data are taken to be in the model's unit.
+        time_unit = f"{seconds:.9f} s"  # Without time_unit, the header's unit is the model's.
     for name, course in courses.items():
         if isinstance(course, str):
-            courses[name] = _mean_course(roles.known[course], instants)
+            courses[name] = _mean_time_course(roles.known[course], model_times)
         else:
             courses[name] = timed_course(names, name, course, clock, time_unit)
     if hasattr(doses, "items"):
         doses = {
             name: timed_course(names, name, one, clock, time_unit) for name, one in doses.items()
         }
-    return Columns(row_times, values, deviations, censoring, courses, begin, clock, doses)
+    return Columns(row_times, values, deviations, censoring, courses, start_time, clock, doses)
 
 
 def timed_course(
     names: Names, name: Any, course: Any, clock: Clock | None = None, time_unit: Any = None
 ) -> Any:
-    """Return a known input's own table, which may be a file or have dates, in the model's times."""
+    """Convert a known input's own table, which may be a file or have dates, to model times.
+
+    A table is returned as ``(times, values)``. Anything else, such as a function, is unchanged.
+    """
     if isinstance(course, os.PathLike | DataFile):
         headers = Headers(names, [str(name)])
         times, columns = _times_and_others(headers, None, course)
@@ -189,10 +193,10 @@ def timed_course(
             titles = [column.title for column in columns]
             hint = did_you_mean(name, titles) or f" Its columns are {listing(titles, write=repr)}."
             raise times.error(f"The table needs one column that is called {name!r}.{hint}")
-        instants, values = times_on_clock(times, clock, time_unit), (named or columns)[0]
-        numbers = read_exact_cells(values)
-        _require_time_at(times, np.isnan(instants) & ~np.isnan(numbers))
-        return instants[~np.isnan(instants)], numbers[~np.isnan(instants)]
+        model_times, values = times_on_clock(times, clock, time_unit), (named or columns)[0]
+        parsed = read_exact_cells(values)
+        _require_time_at(times, np.isnan(model_times) & ~np.isnan(parsed))
+        return model_times[~np.isnan(model_times)], parsed[~np.isnan(model_times)]
     if hasattr(course, "iloc") and course.ndim == 1:
         course = course.index, course
     if isinstance(course, tuple | list) and len(course) == 2 and np.ndim(course[0]) == 1:
@@ -201,7 +205,7 @@ def timed_course(
 
 
 def known_courses(known: Any) -> dict[Any, Any]:
-    """Return `known` as a mapping, in which a string names a column of the data."""
+    """Return `known` as a mapping from inputs to time courses; a string names a data column."""
     if known is None:
         return {}
     if hasattr(known, "items"):
@@ -218,7 +222,7 @@ def known_courses(known: Any) -> dict[Any, Any]:
 def by_sensor(
     names: Names, given: Mapping[Any, Any], sensors: Collection[Any], option: str = "noise"
 ) -> dict[Any, Any]:
-    """Key an option's mapping by the ids of the sensors."""
+    """Replace the keys of an option's mapping by sensor ids; raise if one is not measured."""
     levels = {}
     for name, level in given.items():
         meaning = Headers(names).meaning(name, str(name))
@@ -230,12 +234,13 @@ def by_sensor(
 
 
 def of_sensors(names: Names, given: Mapping[Any, Any], sensors: Collection[Any]) -> dict[Any, Any]:
-    """Keep those entries of an option's mapping that are about these sensors."""
+    """Return the entries of an option's mapping that refer to one of these sensors."""
     meanings = {name: Headers(names).meaning(name, str(name)) for name in given}
     return {name: given[name] for name, one in meanings.items() if one and one.name in sensors}
 
 
 def _times_and_others(headers: Headers, times: Any, data: Any) -> tuple[Column, list[Column]]:
+    """Return the time column and the other columns, after checking their shapes."""
     given = None if times is None or isinstance(times, str) else Column.of("times", times)
     if given is not None and given.cells.ndim != 1:
         raise ValueError(f"times must be a flat sequence, but its shape is {given.cells.shape}.")
@@ -243,7 +248,7 @@ def _times_and_others(headers: Headers, times: Any, data: Any) -> tuple[Column, 
     if not columns:
         raise ValueError("data holds no measurement. Give values for a state or an output.")
     if given is None:
-        given, columns = split_off_times(upright(columns, headers), headers, times)
+        given, columns = separate_times(untranspose(columns, headers), headers, times)
     for column in (given, *columns):
         if column.cells.ndim not in (1, 1 + (column is not given)) or (
             len(column.cells) != len(given.rows)
@@ -260,38 +265,40 @@ def _is_known(meaning: Meaning | None) -> bool:
     return meaning is not None and meaning.role == "known"
 
 
-def _row_places(times: Floats, layout: Layout) -> NDArray[np.intp]:
-    """Return each row's place in the result, or -1 without a time.
+def _result_rows(times: Floats, layout: Layout) -> NDArray[np.intp]:
+    """Return, for each row of the table, its row in the result, or -1 if it has no time.
 
-    The variables of a long table share a row; a variable's second value at a time gets another.
+    In a long table, different variables at the same time share a row of the result. A second value
+    of the same variable at that time starts a new row.
     """
     is_timed = np.isfinite(times)
     if not layout.series.any():
         return np.where(is_timed, np.cumsum(is_timed) - 1, -1)
-    places = np.full(len(times), -1, np.intp)
+    row_indices = np.full(len(times), -1, np.intp)
     seen: dict[tuple[float, int], int] = defaultdict(int)
-    numbers: dict[tuple[float, int], int] = {}
+    parsed: dict[tuple[float, int], int] = {}
     for row in np.flatnonzero(is_timed):
         sample = times[row], layout.series[row]
         seen[sample] += 1
-        places[row] = numbers.setdefault((times[row], seen[sample]), len(numbers))
-    return places
+        row_indices[row] = parsed.setdefault((times[row], seen[sample]), len(parsed))
+    return row_indices
 
 
-def _require_times(times: Column, places: NDArray[np.intp], roles: Roles) -> None:
-    if (places >= 0).all():
+def _require_times(times: Column, row_indices: NDArray[np.intp], roles: ColumnRoles) -> None:
+    """Raise if a row without a time holds a value."""
+    if (row_indices >= 0).all():
         return
-    is_filled = np.zeros(len(places), bool)
+    is_filled = np.zeros(len(row_indices), bool)
     for group in (*roles.values.values(), *roles.known.values()):
         for column in group:
             gaps = np.reshape([is_gap(cell) for cell in column.texts], (len(column.rows), -1))
             is_filled[column.rows] |= ~gaps.all(axis=1)
-    _require_time_at(times, is_filled & (places < 0))
+    _require_time_at(times, is_filled & (row_indices < 0))
 
 
-def _require_time_at(times: Column, is_lacking: NDArray[np.bool_]) -> None:
-    if is_lacking.any():
-        raise times.error("This row has values but no time. Fill it in.", int(is_lacking.argmax()))
+def _require_time_at(times: Column, lacks_time: NDArray[np.bool_]) -> None:
+    if lacks_time.any():
+        raise times.error("This row has values but no time. Fill it in.", int(lacks_time.argmax()))
 
 
 def _detection_limits(names: Names, given: Any, sensors: Collection[Any]) -> dict[Any, float]:
@@ -303,25 +310,28 @@ def _detection_limits(names: Names, given: Any, sensors: Collection[Any]) -> dic
     return {sensor: finite_number("detection_limit", limit) for sensor, limit in limits.items()}
 
 
-def _side_by_side(
-    group: list[Column], parts: Sequence[NDArray[Any]], places: NDArray[np.intp], gap: float
+def _stack_replicates(
+    group: list[Column], parts: Sequence[NDArray[Any]], row_indices: NDArray[np.intp], gap: float
 ) -> NDArray[Any]:
-    """Put the numbers of a group's columns into the result's rows, as replicates."""
+    """Combine one sensor's columns into an array of shape (rows,) or (rows, replicates).
+
+    `parts` are the converted cells of the columns in `group`. Rows without a value get `gap`.
+    """
     blocks = []
     for column, part in zip(group, parts, strict=True):
-        block = np.full((places.max(initial=-1) + 1, *part.shape[1:]), gap, part.dtype)
-        targets = places[column.rows]
+        block = np.full((row_indices.max(initial=-1) + 1, *part.shape[1:]), gap, part.dtype)
+        targets = row_indices[column.rows]
         block[targets[targets >= 0]] = part[targets >= 0]
         blocks.append(block)
     return blocks[0] if len(blocks) == 1 else np.column_stack(blocks)
 
 
-def _mean_course(group: list[Column], times: Floats) -> tuple[Floats, Floats]:
-    """Return the times with a value, and the mean of the replicates at each."""
+def _mean_time_course(group: list[Column], times: Floats) -> tuple[Floats, Floats]:
+    """Return the times that have a value, and the mean of the replicates at each time."""
     tables = [read_exact_cells(column).reshape(len(column.rows), -1) for column in group]
     values = np.concatenate([table.ravel() for table in tables])
-    instants = np.concatenate(
+    model_times = np.concatenate(
         [times[c.rows].repeat(table.shape[1]) for c, table in zip(group, tables, strict=True)]
     )
-    distinct, at = np.unique(instants[~np.isnan(values)], return_inverse=True)
+    distinct, at = np.unique(model_times[~np.isnan(values)], return_inverse=True)
     return distinct, np.bincount(at, values[~np.isnan(values)]) / np.bincount(at)

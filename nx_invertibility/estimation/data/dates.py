@@ -1,4 +1,4 @@
-"""Dates, clock times and durations, as people and instruments write them."""
+"""Parsing single dates, clock times and durations, as people and instruments write them."""
 
 import datetime as dt
 import re
@@ -30,9 +30,10 @@ _ISO_DURATION = re.compile(r"p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
 
 
 def clock_seconds(cell: str, *, minutes_first: bool = False) -> float | None:
-    """Return the seconds of ``14:30``, ``2:30:15 pm`` or ``26:00:00``; None for other text.
+    """Convert ``14:30``, ``2:30:15 pm`` or ``26:00:00`` to seconds; return None for other text.
 
-    Two parts are hours and minutes, unless `minutes_first` or a fraction says otherwise.
+    A time with two parts means hours and minutes. It means minutes and seconds if `minutes_first`
+    is set, or if it ends in a fraction.
     """
     if not (match := _CLOCK.fullmatch(cell)):
         return None
@@ -45,7 +46,7 @@ def clock_seconds(cell: str, *, minutes_first: bool = False) -> float | None:
 
 
 def duration_seconds(cell: str) -> float | None:
-    """Return the seconds of ``1 h 30 min``, ``2 days 04:00:00``, ``Day 3`` or ``PT90M``."""
+    """Convert ``1 h 30 min``, ``2 days 04:00:00``, ``Day 3`` or ``PT90M`` to seconds, or None."""
     if match := _DAYS_THEN_CLOCK.fullmatch(cell):
         rest = clock_seconds(match[2])
         return None if rest is None else int(match[1]) * DAY + rest
@@ -57,7 +58,7 @@ def duration_seconds(cell: str) -> float | None:
     elif _HOURS_THEN_MINUTES.fullmatch(text):
         text += "min"
     amounts = _AMOUNT.findall(text)
-    # An m alone may be months.
+    # "m" means minutes only beside another unit, since alone it may mean months.
     units = SECONDS_PER_UNIT | ({"m": 60} if len(amounts) > 1 and "y" not in text else {})
     if not amounts or _AMOUNT.sub("", text) or any(unit not in units for _, unit in amounts):
         return None
@@ -68,15 +69,17 @@ def duration_seconds(cell: str) -> float | None:
 
 
 def date_readings(cell: str) -> dict[str, dt.datetime]:
-    """Return the dates that a cell can mean, by the order of day, month and year in it.
+    """Return the dates that a cell can mean, keyed by field order: "ymd", "dmy" or "mdy".
 
-    A date that is beyond doubt stands under every order. Other text has no reading.
+    An unambiguous date is listed under all three orders. For text that is no date, the result is
+    empty.
     """
     if compact := COMPACT_DATE.fullmatch(cell):
         cell = f"{compact[1]}T{compact[2] or '00'}"
     elif _YEAR_AND_MONTH.fullmatch(cell):
         cell += "-01"
-    if not cell.isdigit() and "." not in cell[:10]:  # Python takes any sign for the T of ISO 8601.
+    # fromisoformat accepts any character in place of ISO 8601's T, so exclude likely numbers.
+    if not cell.isdigit() and "." not in cell[:10]:
         with suppress(ValueError):
             return dict.fromkeys(("ymd", "dmy", "mdy"), dt.datetime.fromisoformat(cell))
     match = _DATE_THEN_TIME.fullmatch(cell)
@@ -94,7 +97,7 @@ def date_readings(cell: str) -> dict[str, dt.datetime]:
 
 
 def common_order(readings: Iterable[dict[str, dt.datetime]]) -> list[str]:
-    """Return the orders of day, month and year that suit all dates, and differ in some."""
+    """Return the field orders that are valid for all dates. Equivalent orders count once."""
     dates = list(readings)
     orders = [order for order in ("dmy", "mdy", "ymd") if all(order in date for date in dates)]
     by_outcome = {tuple(date[order] for date in dates): order for order in orders}
@@ -114,7 +117,7 @@ def _calendar_days(text: str) -> dict[str, tuple[str, str, str]]:
         words = re.findall("[a-z]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text.lower()))
         numbers = re.findall(r"\d+", text)
         if len(numbers) == 1 and len(numbers[0]) == 4:
-            numbers.append("1")  # A month counts from its first day.
+            numbers.append("1")  # A month without a day means its first day.
         if len(words) != 1 or words[0] not in _MONTH_NUMBERS or len(numbers) != 2:
             return {}
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers

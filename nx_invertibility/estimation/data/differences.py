@@ -1,4 +1,9 @@
-"""A first estimate of a sensor's noise from its own data, before any model is fitted."""
+"""A first estimate of a sensor's noise from its data alone, before any model is fitted.
+
+The estimate uses *contrasts*: linear combinations of the values that cancel a smooth signal, scaled
+so that their variance is that of the noise. These are the deviations of replicates from their mean,
+and third divided differences over time.
+"""
 
 from typing import Any
 
@@ -8,35 +13,36 @@ from scipy import special
 
 from nx_invertibility.arrays import Floats
 
-# Third differences cancel any parabola, so a smooth signal leaves little in them.
+# Third differences cancel any parabola, so a smooth signal contributes little to them.
 _ORDER = 3
-_FEWEST_VALUES = 6
-# The scatter grows with the values if that of the larger half is this many times the rest's.
-_GROWTH = 2
+_MIN_VALUES = 6
+# The noise counts as growing with the signal if it is this much larger in the upper half of the
+# values.
+_MIN_GROWTH_FACTOR = 2
 
 
 def scatter(name: Any, times: Floats, values: Floats) -> float:
-    """Return the standard deviation that replicates and differences show, despite a few jumps.
+    """Estimate the noise's standard deviation as ``median(|contrasts|) / 0.6745``.
 
-    A signal that changes faster than it is sampled makes this too large.
+    The median makes the estimate robust to a few jumps. It is too large if the signal changes
+    faster than it is sampled. `name` is the sensor's, for error messages.
     """
-    if (
-        len(values) - min(len(np.unique(times)), _ORDER) < _FEWEST_VALUES - _ORDER
-        or not values.any()
-    ):
+    if len(values) - min(len(np.unique(times)), _ORDER) < _MIN_VALUES - _ORDER or not values.any():
         cause = f"only {len(values)} values" if values.any() else "only zeros"
         cause = cause if len(values) else "limits alone"
         raise ValueError(f"The noise of {name!r} cannot be estimated from {cause}. Give the noise.")
-    sizes = _contrasts(times, values)[0]
-    # Values that are rounded coarsely may leave most differences at zero.
-    is_coarse = np.median(sizes) <= 1e-9 * sizes.max()
+    magnitudes = _contrasts(times, values)[0]
+    # Coarse rounding can make most contrasts zero; then use their root mean square.
+    is_coarse = np.median(magnitudes) <= 1e-9 * magnitudes.max()
     return float(
-        np.sqrt(np.mean(sizes**2)) if is_coarse else np.median(sizes) / special.ndtri(0.75)
+        np.sqrt(np.mean(magnitudes**2))
+        if is_coarse
+        else np.median(magnitudes) / special.ndtri(0.75)
     )
 
 
 def rounding_error(values: Floats) -> float:
-    """Return the standard deviation of rounding, if the values are whole steps apart; else 0."""
+    """Return ``step / sqrt(12)`` if all values are whole multiples of a step apart, else 0."""
     gaps = np.diff(np.unique(values))
     if not len(gaps) or np.abs(gaps / gaps.min() - np.round(gaps / gaps.min())).max() > 1e-6:
         return 0.0
@@ -44,18 +50,21 @@ def rounding_error(values: Floats) -> float:
 
 
 def growing_scatter(times: Floats, values: Floats) -> float | None:
-    """Return the scatter of the larger values as a share of them, if the smaller scatter less."""
-    sizes, levels = _contrasts(times, values)
-    if len(sizes) < 2 * _FEWEST_VALUES:
+    """Return the relative noise of the larger values if the noise grows with them, else None."""
+    magnitudes, levels = _contrasts(times, values)
+    if len(magnitudes) < 2 * _MIN_VALUES:
         return None
     small, large = np.array_split(np.argsort(levels, kind="stable"), 2)
-    if not (np.median(sizes[large]) > _GROWTH * np.median(sizes[small]) and levels[large].all()):
+    if not (
+        np.median(magnitudes[large]) > _MIN_GROWTH_FACTOR * np.median(magnitudes[small])
+        and levels[large].all()
+    ):
         return None
-    return float(np.median(sizes[large] / levels[large]) / special.ndtri(0.75))
+    return float(np.median(magnitudes[large] / levels[large]) / special.ndtri(0.75))
 
 
 def _contrasts(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Return the sizes of combinations that hold little but the noise, and the values' level."""
+    """Return the absolute value of each contrast, and the signal's magnitude at each."""
     order = np.lexsort((values, times))
     times, values = times[order], values[order]
     distinct, group, counts = np.unique(times, return_inverse=True, return_counts=True)
@@ -72,6 +81,7 @@ def _contrasts(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _divided_differences(times: Floats) -> Floats:
+    """Return the weights of each third divided difference, in the shape (times - 3, 4)."""
     windows = sliding_window_view(times, _ORDER + 1)
     windows = (windows - windows[:, :1]) / np.ptp(windows, axis=1, keepdims=True)
     weights = np.ones(windows.shape)

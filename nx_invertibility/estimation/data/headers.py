@@ -1,4 +1,8 @@
-"""What a column's header says: a name of the model, perhaps with a unit or a replicate's number."""
+"""Interpreting column headers: a name of the model, perhaps with a unit or a replicate number.
+
+A header is a name with up to three *affixes*, in any order: a unit, a replicate number, and a word
+such as "SD" or "mean". The affixes are stripped one at a time until a name of the model remains.
+"""
 
 import difflib
 import re
@@ -29,7 +33,7 @@ _DEVIATIONS = tuple(
     )
 )
 _MEAN = re.compile(r"(.+?)[ _.(]+(?:mean|avg|average)\)?|(?:mean|avg|average)[ _.]+(.+)", re.I)
-# A minus sign between spaces, or before a longer number, is a subtraction.
+# A minus sign between spaces, or before a number of three or more digits, is a subtraction.
 _REPLICATE = re.compile(
     r"(.*?[^ _.,-])(?:(?:[_.:#‐‑–−-]| #?|\.{3})\d{1,2}| ?[(\[]#?\d{1,2}[)\]]|[ _.-]r\d+"
     r"|(?:[ _.]|(?<=\d))[a-h]|(?:[ _.,-]+| ?[(\[])rep(?:l|licate)?[ _.#-]*(?:\d+|[a-z])[)\]]?)",
@@ -49,21 +53,23 @@ _BRACKETS = re.compile(
 # R's read.csv turns "x (nM)" into "x..nM.".
 _BRACKETS_AS_DOTS = re.compile(r"(.+?)\.{1,2}([^.]+)\.")
 _BEFORE_UNIT = re.compile(r" ?[/,:] ?|[ _]in[ _]|[ _.]")
-# The name, a unit, a replicate's number and "SD" may stand in any order.
-_MOST_ADDITIONS = 3
+# A unit, a replicate number and "SD".
+_MAX_AFFIXES = 3
 
 _UNIT_OF_TIME = rf"(?:[ _.,/]*(?:in[ _])?(?:{'|'.join(SECONDS_PER_UNIT)})\.?| ?[(\[].*)?"
 # The unit may follow without a separator, as in "TimeMin". The s of "times" is no unit.
 _WORD_BEFORE_UNIT = re.compile(r"^(?:time(?!s\b|s_)|elapsed(?:time)?|zeit)(?:in(?=...))?")
-# In "time of day" and "time (day 1)" the day is no unit.
-_PERIOD = re.compile(r"(?<![a-z])(?:of[ _](?:the[ _])?(?:day|week|year)|(?:day|week) ?\d)|['’]s")
+# In "time of day" and "time (day 1)", the word "day" is not the unit.
+_DAY_THAT_IS_NO_UNIT = re.compile(
+    r"(?<![a-z])(?:of[ _](?:the[ _])?(?:day|week|year)|(?:day|week) ?\d)|['’]s"
+)
 _MULTIPLE_OF_UNIT = re.compile(
     rf"(?:\d|[⁰¹²³⁴⁵⁶⁷⁸⁹])(?<![ (\[]1) ?(?:{'|'.join(SECONDS_PER_UNIT)})(?![a-z])"
 )
 
 
-class TimeRank(IntEnum):
-    """What marks a column of times. Among several columns, the one that comes first here wins."""
+class TimePriority(IntEnum):
+    """The signs of a time column. Among several columns, the sign listed first here wins."""
 
     TIME = auto()
     T = auto()
@@ -76,19 +82,24 @@ class TimeRank(IntEnum):
 
 
 _TIME_HEADERS = {
-    TimeRank.TIME: rf"(?i)(?:times?|time[ _]?points?){_UNIT_OF_TIME}(?:[ _.]?\d+)?",
-    TimeRank.T: rf"(?:t|(?i:elapsed(?:[ _]?time)?|time[ _]?elapsed|zeit))(?i:{_UNIT_OF_TIME})",
-    TimeRank.TIMESTAMP: r"(?i)(?:time[ _]?stamp|date(?:[ _/]?| and | & )time)(?: ?[(\[].*|.utc)?",
-    TimeRank.DATE: r"(?i)(?:dates?|datum)(?: ?[(\[].*)?",
-    TimeRank.UNIT: r"(?i)(?:second|sec|minute|min|hour|hr|day|week|year)s?",
-    # A capital T is as often a temperature.
-    TimeRank.LIKELY: rf"(?i:times?[ _/].*|(?:.+[ _]time|t){_UNIT_OF_TIME})|t(?: ?/|[ _]).*",
+    TimePriority.TIME: rf"(?i)(?:times?|time[ _]?points?){_UNIT_OF_TIME}(?:[ _.]?\d+)?",
+    TimePriority.T: rf"(?:t|(?i:elapsed(?:[ _]?time)?|time[ _]?elapsed|zeit))(?i:{_UNIT_OF_TIME})",
+    TimePriority.TIMESTAMP: r"(?i)(?:time[ _]?stamp|date(?:[ _/]?| and | & )time)"
+    r"(?: ?[(\[].*|.utc)?",
+    TimePriority.DATE: r"(?i)(?:dates?|datum)(?: ?[(\[].*)?",
+    TimePriority.UNIT: r"(?i)(?:second|sec|minute|min|hour|hr|day|week|year)s?",
+    # A capital T is just as often a temperature.
+    TimePriority.LIKELY: rf"(?i:times?[ _/].*|(?:.+[ _]time|t){_UNIT_OF_TIME})|t(?: ?/|[ _]).*",
 }
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """`name` is a sensor's id, or a known input's column. `note` is a unit or a remark."""
+    """What a header stands for.
+
+    `name` is a sensor's id, or the header given in ``known``. `note` is a unit or a remark in
+    brackets. `replicate` is the replicate's number or letter.
+    """
 
     name: Any
     role: Literal["values", "deviations", "known"] = "values"
@@ -97,59 +108,62 @@ class Meaning:
 
 
 class Headers:
-    """Reads headers for one model. `known` holds the names of the known inputs' columns."""
+    """Interprets headers for one model. `known` holds the headers of the known inputs."""
 
     def __init__(self, names: Names, known: Collection[str] = ()) -> None:
         self.names = names
         self.known = known
-        self.constants = {*names.parameters, *names.inputs}  # unless they are known or estimated
+        # Their columns are refused unless they are known or estimated.
+        self.constants = {*names.parameters, *names.inputs}
 
     def meaning(self, header: Hashable, title: str) -> Meaning | None:
-        """Return what a header stands for. `title` is the header as text."""
+        """Return what a header stands for, or None if it is unknown. `title` is its text."""
         if header in self.known:
             return Meaning(header, "known")
         if not isinstance(header, str) and (meaning := self._exact(header)):
             return meaning
-        meaning = self._read(title, _MOST_ADDITIONS)
+        meaning = self._read(title, _MAX_AFFIXES)
         if meaning == Meaning(title) and title not in self._ids:
-            return Meaning(header)  # A formula's id is its text, with all its spaces.
+            # A formula's id is the header exactly as given, with its spaces.
+            return Meaning(header)
         return meaning
 
     def is_near_miss(self, title: str) -> bool:
-        """Say whether a header holds a name of the model, or nearly spells one."""
-        subject = next((rest for rest, note in _without_note(title) if is_unit(note)), title)
-        subject = match[1] if (match := _REPLICATE.fullmatch(subject)) else subject
-        words = {*re.findall(r"\w+", subject), *re.findall(r"[^\W_]+", subject), title}
+        """Say whether an unknown header contains a name of the model, or nearly spells one."""
+        stem = next((rest for rest, note in _split_off_note(title) if is_unit(note)), title)
+        stem = match[1] if (match := _REPLICATE.fullmatch(stem)) else stem
+        words = {*re.findall(r"\w+", stem), *re.findall(r"[^\W_]+", stem), title}
         if any(word.casefold() in self._ids_by_folded_name for word in words):
             return True
         keys = [header_key(name) for name in self._ids_by_folded_name]
         return any(
             difflib.get_close_matches(key, keys, 1, cutoff=0.75)
-            or any(_differ_by_one_slip(key, other) for other in keys)
-            for key in {header_key(subject), header_key(title)}
+            or any(_differ_by_one_typo(key, other) for other in keys)
+            for key in {header_key(stem), header_key(title)}
         )
 
-    def time_rank(self, title: str) -> TimeRank | None:
-        """Say how surely a header is that of a column of times."""
-        subjects = {title, *(rest for rest, note in _without_note(title) if not _is_time(note))}
-        is_temperature = "T" in subjects - {title}
-        if is_temperature or subjects & self._measurable:  # T may well be a state: T cells.
+    def time_priority(self, title: str) -> TimePriority | None:
+        """Return how strongly a header suggests a time column, or None if it does not."""
+        stems = {title, *(rest for rest, note in _split_off_note(title) if not _is_time(note))}
+        is_temperature = "T" in stems - {title}
+        if is_temperature or stems & self._measurable:  # T may be a state, such as T cells.
             return None
         ranks = (rank for rank, form in _TIME_HEADERS.items() if re.fullmatch(form, title))
         return next(ranks, None)
 
     def is_header_row(self, cells: list[str]) -> bool:
         """Say whether a row of a file names both the time and a sensor."""
-        others = [cell for cell in cells if self.time_rank(cell) is None]
+        others = [cell for cell in cells if self.time_priority(cell) is None]
         meanings = (self.meaning(cell, cell) for cell in others if cell and not is_number(cell))
         return len(others) < len(cells) and any(meanings)
 
-    def _read(self, text: str, most_additions: int) -> Meaning | None:
+    def _read(self, text: str, max_affixes: int) -> Meaning | None:
         exact = self._exact(text)
         if exact is None:
-            return self._in_any_case(text) or self._with_additions(text, most_additions)
+            return self._ignoring_case(text) or self._read_with_affixes(text, max_affixes)
         if exact.role == "values" and exact.name not in self._ids and _REPLICATE.fullmatch(text):
-            return self._with_additions(text, most_additions) or exact  # x-1 is also a formula
+            # x-1 parses as a formula too
+            return self._read_with_affixes(text, max_affixes) or exact
         return exact
 
     def _exact(self, name: Any) -> Meaning | None:
@@ -159,27 +173,26 @@ class Headers:
             return Meaning(self.names.sensor_id(name))
         return None
 
-    def _in_any_case(self, text: str) -> Meaning | None:
+    def _ignoring_case(self, text: str) -> Meaning | None:
         known = [name for name in self.known if name.casefold() == text.casefold()]
         if len(known) == 1:
             return Meaning(known[0], "known")
         ids = self._ids_by_folded_name.get(text.casefold(), set())
         return Meaning(*ids) if len(ids) == 1 else None
 
-    def _with_additions(self, text: str, most: int) -> Meaning | None:
-        for rest, addition in self._without_one_addition(text) if most else ():
-            inner = self._read(rest, most - 1)
-            if inner is None or any(
-                getattr(inner, key) != getattr(Meaning, key) for key in addition
-            ):
+    def _read_with_affixes(self, text: str, max_affixes: int) -> Meaning | None:
+        for rest, affix in self._strip_one_affix(text) if max_affixes else ():
+            inner = self._read(rest, max_affixes - 1)
+            if inner is None or any(getattr(inner, key) != getattr(Meaning, key) for key in affix):
                 continue
-            # The end of x*1.5 is no replicate's number, but that of total(x).1 is.
+            # The ".5" of x*1.5 is no replicate number, but the ".1" of total(x).1 is.
             is_complete = inner.name in self._ids or inner.role == "known" or rest.endswith(")")
-            if "replicate" not in addition or is_complete:
-                return replace(inner, **addition)
+            if "replicate" not in affix or is_complete:
+                return replace(inner, **affix)
         return None
 
-    def _without_one_addition(self, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    def _strip_one_affix(self, text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each way to remove one affix: the rest, and the `Meaning` fields that it sets."""
         for pattern in _DEVIATIONS:
             if match := pattern.fullmatch(text):
                 yield match[1], {"role": "deviations"}
@@ -192,11 +205,11 @@ class Headers:
             yield match[1], {}
         if match := _REPLICATE_FIRST.fullmatch(text):
             yield match[2], {"replicate": int(match[1])}
-        for rest, note in _without_note(text):
+        for rest, note in _split_off_note(text):
             yield rest, {"note": note}
 
     def _is_amount(self, name: str) -> bool:
-        """[x] is a concentration, but an SBML model may count the species x as an amount."""
+        """Say whether an SBML species is an amount, so that its concentration ``[x]`` differs."""
         system, meaning = getattr(self.names._model, "_system", None), self._read(name, 1)
         if system is None or meaning is None:
             return False
@@ -223,7 +236,7 @@ class Headers:
 
     @cached_property
     def _numbered_stems(self) -> set[str]:
-        """Where the model has x and x_1, the header x_2 is no replicate of x."""
+        """The stems of numbered ids. If the model has x_1, the header x_2 is no replicate of x."""
         return {match[1] for id in self._ids if (match := _REPLICATE.fullmatch(str(id)))}
 
 
@@ -233,10 +246,10 @@ def is_unit(text: str) -> bool:
 
 
 def unit_of_time(title: str) -> float | None:
-    """Return the seconds of the unit in a header such as ``Time (min)``, ``t_h`` or ``days``."""
-    if _MULTIPLE_OF_UNIT.search(title.casefold()):  # "24 h" may be a step, or the kind of clock.
+    """Return the length in seconds of the unit in a header such as ``Time (min)``, or None."""
+    if _MULTIPLE_OF_UNIT.search(title.casefold()):  # "24 h" may mean a step or the clock's format.
         return None
-    rest = _WORD_BEFORE_UNIT.sub("", _PERIOD.sub(" ", title.casefold()))
+    rest = _WORD_BEFORE_UNIT.sub("", _DAY_THAT_IS_NO_UNIT.sub(" ", title.casefold()))
     words = re.findall(r"[^\W\d_]+", rest)
     units = {SECONDS_PER_UNIT[word] for word in words if word in SECONDS_PER_UNIT}
     return units.pop() if len(units) == 1 and ":" not in title else None
@@ -246,24 +259,27 @@ def _is_time(note: str) -> bool:
     return note.casefold() in SECONDS_PER_UNIT or ":" in note
 
 
-def _without_note(text: str) -> Iterator[tuple[str, str]]:
-    """Yield the ways to split off what stands in brackets, or a unit that follows the name."""
+def _split_off_note(text: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to split a header into a name and a note: brackets, or a trailing unit."""
     if match := _BRACKETS.fullmatch(text):
         note = (match[2] or match[3] or match[4] or "").strip()
-        # After a slash may stand a formula's denominator, with a slip in it.
+        # Brackets after a slash may be a formula's denominator with a typo, and not a note.
         if is_unit(note) or "/" not in text[match.end(1) : match.start(match.lastindex or 1)]:
             yield match[1], note
     if (match := _BRACKETS_AS_DOTS.fullmatch(text)) and is_unit(match[2]):
         yield match[1], match[2]
     for gap in _BEFORE_UNIT.finditer(text, 1):
         unit = text[gap.end() :]
-        # Without brackets one letter is no unit: x_N may be x in the nucleus.
+        # Without brackets, a single letter is not taken for a unit: x_N may be x in the nucleus.
         if is_unit(unit) and (unit == "%" or (len(unit) > 1 and unit[0] not in "(1")):
             yield text[: gap.start()], unit
 
 
-def _differ_by_one_slip(one: str, other: str) -> bool:
-    """Short names such as x5 and x4 are near each other, though they share only half."""
+def _differ_by_one_typo(one: str, other: str) -> bool:
+    """Say whether two names differ by one character, by reversal, or only in a final number.
+
+    difflib's similarity ratio misses this for short names such as x5 and x4.
+    """
     if min(len(one), len(other)) == 0 or max(len(one), len(other)) == 1:
         return False
     if len(one) == len(other):

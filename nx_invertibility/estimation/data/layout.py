@@ -1,4 +1,8 @@
-"""How a table is laid out: wide, on its side or long; where its times are; how many runs it has."""
+"""Detecting a table's layout, its time column, and any column that separates runs.
+
+A *wide* table has one column for each variable. A *transposed* table has one row for each variable.
+A *long* table has one measurement on each row, and a column that names the variable.
+"""
 
 import re
 from collections import Counter
@@ -14,14 +18,14 @@ from nx_invertibility.errors import did_you_mean
 from nx_invertibility.estimation.data.cells import holds_numbers, is_gap
 from nx_invertibility.estimation.data.clock import DAY
 from nx_invertibility.estimation.data.dates import clock_seconds, date_readings
-from nx_invertibility.estimation.data.headers import DEVIATION, Headers, TimeRank, is_unit
+from nx_invertibility.estimation.data.headers import DEVIATION, Headers, TimePriority, is_unit
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.times import is_time_text
 from nx_invertibility.files.numbers import is_number
 from nx_invertibility.files.tables import header_key
 from nx_invertibility.wording import listing
 
-# These four match a header's key: no letter case, spaces or punctuation.
+# These four patterns match a header in lower case, without spaces and punctuation.
 _REPLICATES = re.compile(
     r"(?:tech(?:nical)?)?(?:rep|repl|replicate|repeat|repetition)s?(?:id|n.*)?"
 )
@@ -41,15 +45,16 @@ _VALUES = re.compile(
 _DEVIATIONS = re.compile(rf"(?:{DEVIATION}|noiseParameters)(?: ?[(\[].*)?", re.I)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
 _ELAPSED = re.compile("elapsed|since|after|duration", re.I)
-# Looking a name up can take milliseconds, and a column of remarks may have any number.
-_MOST_LABELS_TRIED = 400
+# Looking up a name can take milliseconds, and a column of remarks may have very many.
+_MAX_LABELS_TRIED = 400
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` has one for each variable, and `series` numbers the variable of each row.
+    """A table in wide form: `columns` has one column for each variable.
 
-    In a wide table all rows are of one series. `others` are a long table's further columns.
+    `series` has the shape (rows,), and numbers the variable that each original row measures. In a
+    wide table it is 0 throughout. `others` are a long table's remaining columns.
     """
 
     columns: list[Column]
@@ -57,10 +62,10 @@ class Layout:
     others: Sequence[Column] = ()
 
 
-def upright(columns: list[Column], headers: Headers) -> list[Column]:
-    """Return the table with a column for each variable, and with any row of units in its header."""
+def untranspose(columns: list[Column], headers: Headers) -> list[Column]:
+    """Return the table with its variables in columns, and any row of units in the header."""
     table = [column for column in columns if not is_filler(column)]
-    if _is_on_its_side(table, headers):
+    if _is_transposed(table, headers):
         return _transposed(table[0], table[1:], headers)
     if columns[0].file is None:
         return columns
@@ -77,18 +82,18 @@ def upright(columns: list[Column], headers: Headers) -> list[Column]:
     ]
 
 
-def split_off_times(
+def separate_times(
     columns: list[Column], headers: Headers, wanted: str | None
 ) -> tuple[Column, list[Column]]:
-    """Return the column of times, and the others. Clock times are joined to their dates."""
+    """Return the time column and the others. A date column and a clock column are joined."""
     times = _time_column(columns, headers, wanted)
     others = [column for column in columns if column is not times]
     hours = [c for c in columns if not _ELAPSED.search(c.title) and _holds_clock_times(c)]
     hours = [times] if times in hours else hours
     days = list(filter(_holds_days, columns)) if hours else []
-    days = [day for day in days if headers.time_rank(day.title) == TimeRank.DATE] or days
+    days = [day for day in days if headers.time_priority(day.title) == TimePriority.DATE] or days
     if len(days) == len(hours) == 1 and times in (*days, *hours):
-        pairs = zip(_filled_down(days[0]), hours[0].texts, strict=True)
+        pairs = zip(_forward_filled(days[0]), hours[0].texts, strict=True)
         cells = ["" if is_gap(hour) else f"{day} {hour}" for day, hour in pairs]
         times = replace(times, cells=np.array(cells, object))
         others = [column for column in others if column not in (*days, *hours)]
@@ -103,7 +108,7 @@ def split_off_times(
 
 
 def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout:
-    """A table is long if no header names a sensor, but the cells of one column do."""
+    """Return the layout. A table is long if no header names a sensor, but a column's cells do."""
     meanings = {column: headers.meaning(column.header, column.title) for column in columns}
     is_wide = any(
         meaning and meaning.role == "values" and meaning.name not in headers.constants
@@ -121,7 +126,7 @@ def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout
     if units:
         pairs = zip(titles, units[0].texts, strict=True)
         titles = [f"{title} ({unit})" if title and unit else title for title, unit in pairs]
-    series, variables = _numbered(titles), []
+    series, variables = _label_numbers(titles), []
     for number, title in enumerate(dict.fromkeys(titles)):
         rows = series == number
         parts = [replace(column.take(rows), header=title) for column in values]
@@ -137,10 +142,10 @@ def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout
 def grouping_column(
     columns: Sequence[Column], times: Floats, series: NDArray[np.intp]
 ) -> Column | None:
-    """Return a column that tells subjects, runs, conditions or analytes apart, if there is one.
+    """Return a column that separates subjects, runs, conditions or analytes, or None.
 
-    `columns` are those that hold no sensor. Either the header says so, or the labels mark
-    time courses that overlap.
+    `columns` are the candidates, which hold no sensor. A column qualifies by its header, such as
+    ``subject``, or because its labels mark time courses that overlap in time.
     """
     for column in columns:
         if column.cells.shape != times.shape or counts_replicates(column):
@@ -149,25 +154,28 @@ def grouping_column(
         rows = rows[np.argsort(series[rows], kind="stable")]
         texts = [column.texts[row] for row in rows]
         filled = [text for text in texts if not is_gap(text)]
-        label_count, labels = len(set(filled)), _numbered(texts)
+        label_count, labels = len(set(filled)), _label_numbers(texts)
         if label_count < 2:
             continue
-        samples = _numbered(list(zip(series[rows].tolist(), times[rows].tolist(), strict=True)))
-        # How many labels there are among the rows of one variable at one time.
-        variety = np.bincount(np.unique(np.c_[samples, labels], axis=0)[:, 0])
+        samples = _label_numbers(
+            list(zip(series[rows].tolist(), times[rows].tolist(), strict=True))
+        )
+        # The number of distinct labels among the rows of each variable and time.
+        labels_per_sample = np.bincount(np.unique(np.c_[samples, labels], axis=0)[:, 0])
         if _RUNS.fullmatch(header_key(column.title)):
-            # Otherwise it numbers the samples: each label belongs to a single time.
+            # If each label has only one time, the column numbers the samples instead.
             pairs = np.unique(np.c_[labels, times[rows]], axis=0)
-            if variety.max() > 1 or len(pairs) > labels.max() + 1:
+            if labels_per_sample.max() > 1 or len(pairs) > labels.max() + 1:
                 return column
         elif 2 * label_count <= len(texts):
-            if _marks_blocks(texts, times[rows], series[rows]):
+            if _labels_mark_restarts(texts, times[rows], series[rows]):
                 return column
-            # A measured number, such as the temperature, also differs between replicates.
-            is_setting = variety.max() == label_count and np.median(variety) > 1
+            # A measured quantity, such as the temperature, also differs between replicates. So
+            # numbers count as labels only if they recur at every time, or run from 1 to n.
+            is_setting = labels_per_sample.max() == label_count and np.median(labels_per_sample) > 1
             is_count = set(filled) == {str(number + 1) for number in range(label_count)}
             is_label = is_setting or is_count or not holds_numbers(column)
-            if len(filled) == len(texts) and variety.max() > 1 and is_label:
+            if len(filled) == len(texts) and labels_per_sample.max() > 1 and is_label:
                 return column
     return None
 
@@ -190,33 +198,33 @@ def alternating_labels(
         return None
     if any(is_number(text) and not text.removesuffix(".0").isdigit() for text in distinct):
         return None
-    labels = _numbered(column.texts)
+    labels = _label_numbers(column.texts)
     changes = np.count_nonzero(np.diff(labels[rows]))
     return labels if changes >= max(len(rows) / 3, len(distinct) + 1) else None
 
 
-def _marks_blocks(texts: list[str], times: Floats, series: NDArray[np.intp]) -> bool:
-    """Say whether the time starts again, and only where the label changes.
+def _labels_mark_restarts(texts: list[str], times: Floats, series: NDArray[np.intp]) -> bool:
+    """Say whether the time starts over at least once, and only where the label changes.
 
-    A label may stand in the first row of its block alone, as merged cells do.
+    A label may be written only in the first row of its block, as with merged cells.
     """
     if is_gap(texts[0]):
         return False
     stated = np.maximum.accumulate([0 if is_gap(text) else at for at, text in enumerate(texts)])
-    labels = _numbered([texts[at] for at in stated])
+    labels = _label_numbers([texts[at] for at in stated])
     within = np.diff(series) == 0
     steps, changes = np.sign(np.diff(times))[within], np.diff(labels)[within] != 0
-    restarts = steps == (1 if steps[~changes].sum() < 0 else -1)  # The latest may come first.
+    restarts = steps == (1 if steps[~changes].sum() < 0 else -1)  # The times may be descending.
     if not restarts.any() or (restarts & ~changes).any():
         return False
-    # A label that comes back later may be a measured number, unless each change is a restart.
+    # A label that returns later may be a measured quantity, unless every change is a restart.
     block_count = changes.sum() + len(np.unique(series))
     is_one_block_each = block_count == len(np.unique(np.c_[series, labels], axis=0))
     return is_one_block_each or np.array_equal(restarts, changes)
 
 
 def refuse_mixed_units(columns: Sequence[Column]) -> None:
-    """Only a long table may give its rows different units."""
+    """Raise if a ``unit`` column of a wide table has several units."""
     for column in columns:
         if _UNITS.fullmatch(header_key(column.title)):
             units = [cell for cell in dict.fromkeys(column.texts) if not is_gap(cell)]
@@ -227,7 +235,7 @@ def refuse_mixed_units(columns: Sequence[Column]) -> None:
 
 
 def counts_replicates(column: Column) -> bool:
-    """Say whether a column is headed as the number of the replicate."""
+    """Say whether a column's header says that it numbers the replicates."""
     return _REPLICATES.fullmatch(header_key(column.title)) is not None
 
 
@@ -270,11 +278,12 @@ def _require_no_value(labels: Column, parts: list[Column]) -> None:
 
 
 def _time_column(columns: list[Column], headers: Headers, wanted: str | None) -> Column:
+    """Return the column named `wanted`, or else the one that is most likely the time."""
     titles = [column.title for column in columns if column.title]
     if wanted is None:
-        ranks = {column: _time_rank(column, headers) for column in columns}
-        best = min(filter(None, ranks.values()), default=None)
-        found = [column for column, rank in ranks.items() if rank and rank == best]
+        priorities = {column: _time_priority(column, headers) for column in columns}
+        best = min(filter(None, priorities.values()), default=None)
+        found = [column for column, priority in priorities.items() if priority and priority == best]
         problem = "No column is named as the time."
     else:
         found = [column for column in columns if column.title == wanted]
@@ -289,22 +298,30 @@ def _time_column(columns: list[Column], headers: Headers, wanted: str | None) ->
     )
 
 
-def _time_rank(column: Column, headers: Headers) -> TimeRank | None:
-    """An index of whole numbers has no rank of its own, since it may only count the rows."""
-    kind, ranks = column.cells.dtype.kind, [headers.time_rank(column.title)]
+def _time_priority(column: Column, headers: Headers) -> TimePriority | None:
+    """Return how strongly a column's header or cells suggest the time, or None.
+
+    An index of integers gets None, since it may just count the rows.
+    """
+    kind, priorities = column.cells.dtype.kind, [headers.time_priority(column.title)]
     if kind in "mM" or (kind == "O" and is_time_text(next(filter(None, column.texts), ""))):
-        ranks.append(TimeRank.DATED_INDEX if column.is_index else TimeRank.CELLS)
+        priorities.append(TimePriority.DATED_INDEX if column.is_index else TimePriority.CELLS)
     elif kind == "f" and column.is_index:
-        ranks.append(TimeRank.CELLS)
-    return min(filter(None, ranks), default=None)
+        priorities.append(TimePriority.CELLS)
+    return min(filter(None, priorities), default=None)
 
 
 def _refuse_finer_times(times: Column, others: list[Column], headers: Headers) -> None:
-    """Rows of one date are no replicates if a column such as ``hour`` tells them apart."""
+    """Raise if rows with the same date differ in a column such as ``hour``.
+
+    Such rows would otherwise be pooled as replicates.
+    """
     for column in others:
-        is_time = headers.time_rank(column.title) == TimeRank.UNIT or _holds_clock_times(column)
+        is_time = headers.time_priority(column.title) == TimePriority.UNIT or _holds_clock_times(
+            column
+        )
         if is_time and _holds_days(times):
-            days = _filled_down(times)
+            days = _forward_filled(times)
             if len(set(zip(days, column.texts, strict=False))) > len(set(days)):
                 raise times.error(
                     f"Rows with the same {times.title!r} differ in {column.title!r}. Join the two, "
@@ -333,8 +350,8 @@ def _holds_clock_times(column: Column) -> bool:
     return next(is_clock, False) and all(is_clock)
 
 
-def _filled_down(days: Column) -> list[str]:
-    """People write the date only in the first row of each day."""
+def _forward_filled(days: Column) -> list[str]:
+    """Return the dates as text, repeating each into the blank cells below it."""
     if days.cells.dtype.kind == "M":
         days = replace(days, cells=days.cells.astype("datetime64[D]"))
     texts = [_MIDNIGHT.sub("", cell) for cell in days.texts]
@@ -351,7 +368,7 @@ def _is_sensor(title: str, headers: Headers) -> bool:
 def _names_sensors(column: Column, headers: Headers) -> bool:
     if column.cells.dtype != object or column.cells.ndim != 1:
         return False
-    labels = islice(dict.fromkeys(column.texts), _MOST_LABELS_TRIED)
+    labels = islice(dict.fromkeys(column.texts), _MAX_LABELS_TRIED)
     words = (text for text in labels if text and not is_number(text) and not is_time_text(text))
     return any(_is_sensor(word, headers) for word in words)
 
@@ -361,7 +378,7 @@ def _describes_rows(column: Column) -> bool:
     return counts_replicates(column) or _UNITS.fullmatch(header_key(column.title)) is not None
 
 
-def _is_on_its_side(table: list[Column], headers: Headers) -> bool:
+def _is_transposed(table: list[Column], headers: Headers) -> bool:
     """Say whether the first column names sensors, and the header or a row holds the times."""
     if len(table) < 2 or any(column.cells.shape != table[0].cells.shape for column in table):
         return False
@@ -372,9 +389,9 @@ def _is_on_its_side(table: list[Column], headers: Headers) -> bool:
     if 2 * times_above > len(rest):
         return _names_sensors(first, headers)
     return (
-        all(headers.time_rank(column.title) is None for column in rest)
+        all(headers.time_priority(column.title) is None for column in rest)
         and _names_sensors(first, headers)
-        and any(headers.time_rank(label) is not None for label in set(first.texts))
+        and any(headers.time_priority(label) is not None for label in set(first.texts))
     )
 
 
@@ -385,31 +402,38 @@ def _transposed(first: Column, rest: list[Column], headers: Headers) -> list[Col
             pairs = zip(first.texts, column.texts, strict=True)
             titles[1:] = [f"{title} ({unit})" if unit else title for title, unit in pairs]
     rest = list(filterfalse(_describes_rows, rest))
-    if all(headers.time_rank(title) is None for title in titles):
-        titles[0] = f"time {first.title}"  # which may still state the unit
+    if all(headers.time_priority(title) is None for title in titles):
+        titles[0] = f"time {first.title}"  # The corner cell may still state the unit.
         if first.title and not first.title.startswith("Unnamed: "):
             first.warn(
                 "assumed-times",
                 f"The numbers beside {first.title!r} are taken as times. To settle it, call that "
                 "cell 'time'.",
             )
-    if first.file is None and _are_renamed_repeats([column.header for column in rest]):
+    if first.file is None and _are_renamed_duplicates([column.header for column in rest]):
         raise first.error(
             f"The times {listing([column.title for column in rest], most=4)} look like repeated "
             "ones that pandas has renamed. Give the file's path, or make the headers numbers."
         )
     grid = np.array([[column.header, *column.cells] for column in rest], object)
-    turned = [Column.of(title, cells) for title, cells in zip(titles, grid.T, strict=True)]
+    transposed_columns = [
+        Column.of(title, cells) for title, cells in zip(titles, grid.T, strict=True)
+    ]
     if first.file is None or first.lines is None:
-        return turned
+        return transposed_columns
     return [
         replace(column, file=first.file, lines=np.full(len(rest), line))
-        for column, line in zip(turned, [first.file.header_line, *first.lines], strict=True)
+        for column, line in zip(
+            transposed_columns, [first.file.header_line, *first.lines], strict=True
+        )
     ]
 
 
-def _are_renamed_repeats(headers: Sequence[object]) -> bool:
-    """pandas reads the headers 0, 0, 1, 1 as 0, 0.1, 1, 1.1. True tenths would go on to 0.9."""
+def _are_renamed_duplicates(headers: Sequence[object]) -> bool:
+    """Say whether headers such as 0, 0.1, 1, 1.1 are pandas' renaming of 0, 0, 1, 1.
+
+    Real steps of a tenth would continue to 0.9.
+    """
     counts: Counter[str] = Counter()
     for header in headers:
         whole = str(header).partition(".")[0]
@@ -421,7 +445,7 @@ def _are_renamed_repeats(headers: Sequence[object]) -> bool:
     return len(counts) > 1 and 1 < max(counts.values()) < 10
 
 
-def _numbered(labels: Sequence[object]) -> NDArray[np.intp]:
+def _label_numbers(labels: Sequence[object]) -> NDArray[np.intp]:
     """Number the labels in the order in which they first appear."""
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nx_invertibility.arrays import SAME_TIME, Floats
 from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
-from nx_invertibility.estimation.data.columns import Rows
+from nx_invertibility.estimation.data.columns import TimedTable as Rows
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.times import times_on_clock

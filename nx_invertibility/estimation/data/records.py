@@ -1,4 +1,4 @@
-"""The data of one run as tables of cells: values, their stated noise, and censoring."""
+"""`Record`: the data of one run as arrays of values, stated noise and censoring."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ from nx_invertibility.models.conditions import Measurement
 from nx_invertibility.models.names import Model, Names
 from nx_invertibility.wording import counted, listing
 
+# Standard deviations, or a percentage such as "5%": for all sensors, or for each by name.
 NoiseLevels: TypeAlias = ArrayLike | str | Mapping[Any, ArrayLike | str]
 
 _PERCENTAGE = re.compile(r"\s*([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*%\s*")
@@ -23,13 +24,14 @@ _PERCENTAGE = re.compile(r"\s*([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*%\s*")
 
 @dataclass(frozen=True)
 class Record:
-    """The arrays have the shape of the measurements' values: a row for each sensor.
+    """One run's data. Each array has the shape (sensors, times) of ``measurements.values``.
 
-    `deviations` is NaN where the noise is not stated as a number. `shares` has the sensors whose
-    noise is stated as a share of the prediction. A cell that `is_used` holds a value and is no mere
-    copy. For a PEtab problem, `rows` has each cell's row of the measurement table.
+    `deviations` holds the noise's standard deviations, with NaN where none is stated as a number.
+    `shares` holds the relative noise of the sensors for which it is stated as a percentage.
+    `is_used` marks the values that are present and not exact duplicates. For a PEtab problem,
+    `rows` holds each value's row of the measurement table.
 
-    One of several runs has a `name`, and may have its own `model` and `initial` state. Where it
+    One of several runs has a `name`, and may have its own `model` and `initial` state. If a run
     `ends_at_rest`, its last time stands for the steady state.
     """
 
@@ -57,23 +59,29 @@ class Record:
         """What `noise` gives wins over the data's own columns."""
         measurements = Measurements.of(columns.times, columns.values, fewest_times)
         sensors, values = measurements.sensors, measurements.values
-        levels = columns.deviations | ({} if noise is None else _for_each(noise, names, columns))
+        levels = columns.deviations | (
+            {} if noise is None else _noise_by_sensor(noise, names, columns)
+        )
         if noise is not None and (lacking := [id for id in sensors if id not in levels]):
             raise ValueError(f"noise has no level for {listing(lacking, '')}. Give one a sensor.")
         shares = {
-            id: _share(str(levels.pop(id))) for id in sensors if isinstance(levels.get(id), str)
+            id: _parse_percentage(str(levels.pop(id)))
+            for id in sensors
+            if isinstance(levels.get(id), str)
         }
         deviations, censoring = np.full(values.shape, np.nan), np.zeros(values.shape, np.int8)
         for row, id in enumerate(sensors):
             if id in levels:
                 shape = np.shape(columns.values[id])
-                deviations[row] = _at_each_point(id, levels[id], shape, values[row], measurements)
+                deviations[row] = _noise_at_each_value(
+                    id, levels[id], shape, values[row], measurements
+                )
             if id in columns.censoring:
                 sides = columns.censoring[id].ravel(order="F")
                 censoring[row, : len(sides)] = sides
         is_used, table = ~np.isnan(values), None
         if rows is None:
-            is_used &= ~_copies(measurements, censoring)
+            is_used &= ~_duplicate_rows(measurements, censoring)
         else:
             table = np.empty(values.shape, object)
             for cells, id in zip(table, sensors, strict=True):
@@ -97,10 +105,11 @@ class Record:
         )
 
 
-def _copies(measurements: Measurements, censoring: NDArray[np.int8]) -> NDArray[np.bool_]:
-    """Mark the rows that repeat an earlier one in time and all values.
+def _duplicate_rows(measurements: Measurements, censoring: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Mark the rows that repeat an earlier row in time and in all values.
 
-    True replicates can agree by chance, as small counts do. Then most others do not.
+    True replicates can agree by chance, as small counts do. So nothing is marked unless the
+    duplicates are clearly more frequent than chance agreement between successive times.
     """
     times, values = measurements.times, measurements.values
     is_copy = np.zeros(len(times), bool)
@@ -122,26 +131,27 @@ def _copies(measurements: Measurements, censoring: NDArray[np.int8]) -> NDArray[
     return is_copy
 
 
-def _share(text: str) -> float:
+def _parse_percentage(text: str) -> float:
     if not (match := _PERCENTAGE.fullmatch(text)) or not 0 < float(match[1]) < np.inf:
         raise ValueError(f'noise must be a number, or a share such as "5%", not {text!r}.')
     return float(match[1]) / 100
 
 
-def _for_each(noise: Any, names: Names, columns: Columns) -> dict[Any, Any]:
+def _noise_by_sensor(noise: Any, names: Names, columns: Columns) -> dict[Any, Any]:
+    """Resolve any accepted form of ``noise=`` to a number, array or percentage for each sensor."""
     sensors: Sequence[Any] = list(columns.values)
     shape = np.shape(columns.values[sensors[0]])
     # A pandas Series is a mapping too, unless it is one sensor's column of the table.
     is_column = len(sensors) == 1 and np.ndim(noise) == 1 and len(noise) == shape[0]
     if hasattr(noise, "items") and not is_column:
         return {
-            id: _number_if_one(one)
+            id: _as_number_if_numeric(one)
             for id, one in by_sensor(names, dict(noise.items()), sensors).items()
         }
     if isinstance(noise, str):
-        return dict.fromkeys(sensors, _number_if_one(noise))
+        return dict.fromkeys(sensors, _as_number_if_numeric(noise))
     if isinstance(noise, list | tuple) and len(noise) == len(sensors) and str in map(type, noise):
-        return dict(zip(sensors, map(_number_if_one, noise), strict=True))
+        return dict(zip(sensors, map(_as_number_if_numeric, noise), strict=True))
     levels = real_numbers("noise", noise)
     if not levels.ndim or (len(sensors) == 1 and levels.shape in (shape, shape[:1])):
         return dict.fromkeys(sensors, levels)
@@ -155,16 +165,17 @@ def _for_each(noise: Any, names: Names, columns: Columns) -> dict[Any, Any]:
     return dict(zip(sensors, levels, strict=True))
 
 
-def _number_if_one(level: Any) -> Any:
+def _as_number_if_numeric(level: Any) -> Any:
     try:
         return float(level) if isinstance(level, str) else level
     except ValueError:
         return level
 
 
-def _at_each_point(
+def _noise_at_each_value(
     sensor: Any, given: Any, shape: tuple[int, ...], values: Floats, measurements: Measurements
 ) -> Floats:
+    """Return one sensor's standard deviation for each of its values; all must be positive."""
     levels = real_numbers(f"The noise of {sensor!r}", given)
     if levels.shape not in ((), shape, shape[:1]):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""What each column is used for: a sensor's values, their noise, a known input, or nothing."""
+"""Assigning a role to each column: a sensor's values, their noise, a known input, or none."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import did_you_mean, held_warnings
 from nx_invertibility.estimation.data.cells import holds_numbers, is_gap, read_cells
-from nx_invertibility.estimation.data.headers import Headers, Meaning, TimeRank, is_unit
+from nx_invertibility.estimation.data.headers import Headers, Meaning, TimePriority, is_unit
 from nx_invertibility.estimation.data.layout import (
     Layout,
     alternating_labels,
@@ -26,12 +26,15 @@ from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.models.names import UnusableNameError
 from nx_invertibility.wording import listing
 
-_Found: TypeAlias = list[tuple[Column, Meaning]]
+_InterpretedColumns: TypeAlias = list[tuple[Column, Meaning]]
 
 
 @dataclass(frozen=True)
-class Roles:
-    """The columns of each sensor and each known input. Several are replicates."""
+class ColumnRoles:
+    """The columns of each sensor, of its noise, and of each known input.
+
+    Several columns under one key are replicates.
+    """
 
     values: dict[Any, list[Column]]
     deviations: dict[Any, list[Column]]
@@ -48,8 +51,11 @@ def assign_roles(
     inputs: Collection[Any],
     sensors: Collection[Any] | None,
     has_own_times: bool,
-) -> Roles:
-    """Refuse what is doubtful, and warn of what is left out. `sensors` are the ids to keep."""
+) -> ColumnRoles:
+    """Return each column's role. Raise for an ambiguous column, and warn of unused ones.
+
+    `sensors` are the ids to keep, or None for all. See `read_columns` for the other arguments.
+    """
     columns = [column for column in (*layout.columns, *layout.others) if not is_filler(column)]
     meanings = _meanings(columns, headers)
     constants = headers.constants
@@ -63,17 +69,19 @@ def assign_roles(
         layout,
     )
     refuse_mixed_units(columns)
-    found: _Found = []
+    used: _InterpretedColumns = []
     unused: list[Column] = []
     for column, meaning in zip(columns, meanings, strict=True):
         if meaning is not None and meaning.role == "known":
-            found.append((column, meaning))
+            used.append((column, meaning))
         elif sensors is not None:
-            found += [(column, meaning)] if meaning and meaning.name in sensors else []
-        elif column.is_index or (meaning is None and _is_bookkeeping(column, times)):
+            used += [(column, meaning)] if meaning and meaning.name in sensors else []
+        elif column.is_index or (meaning is None and _is_redundant(column, times)):
             continue
         elif meaning is None:
-            unused += [column] if has_own_times or not _repeats_times(column, headers) else []
+            unused += (
+                [column] if has_own_times or not _is_another_time_column(column, headers) else []
+            )
         elif meaning.name in constants and meaning.name in inputs and has_own_times:
             column.warn(
                 "unused-column",
@@ -81,16 +89,16 @@ def assign_roles(
                 "left out. To fit to it too, name it in --sensors, or give times and data apart.",
             )
         else:
-            found.append((column, meaning))
-    for column, meaning in found:
+            used.append((column, meaning))
+    for column, meaning in used:
         if meaning.role != "known" and meaning.name in constants:
             _check_constant(column, meaning.name, headers, estimated)
     for column in unused:
         if holds_numbers(column) and (not column.title or headers.is_near_miss(column.title)):
             _refuse_header(column, headers)
-    roles = Roles(*(_grouped(found, role) for role in ("values", "deviations", "known")))
+    roles = ColumnRoles(*(_grouped(used, role) for role in ("values", "deviations", "known")))
     _require_columns(roles, headers, sensors, time_column, columns, unused)
-    _check_notes(found)
+    _check_notes(used)
     for column, meaning in zip(columns, meanings, strict=True):
         if (
             meaning is None
@@ -109,17 +117,21 @@ def assign_roles(
 
 
 def _meanings(columns: list[Column], headers: Headers) -> list[Meaning | None]:
-    """Replicates come together, and count from 1 or A. Alone, x-1 is a formula and x_1 a slip."""
+    """Return each column's meaning, keeping replicate suffixes only where they are plausible.
+
+    Replicates come in groups that count from 1 or A. Without such a group, ``x-1`` is a formula and
+    ``x_1`` is an unknown name.
+    """
     meanings = [headers.meaning(column.header, column.title) for column in columns]
     numbered = {at: m for at, m in enumerate(meanings) if m and m.replicate is not None}
     unnumbered = {m.name for m in meanings if m and m.replicate is None and m.role != "deviations"}
-    count_from_one = len(numbered) > 1 and any(m.replicate == 1 for m in numbered.values())
-    marks = {(m.name, m.replicate) for m in numbered.values()}
+    counts_from_one = len(numbered) > 1 and any(m.replicate == 1 for m in numbered.values())
+    replicate_marks = {(m.name, m.replicate) for m in numbered.values()}
     for at, meaning in numbered.items():
         if isinstance(meaning.replicate, str):
-            if {(meaning.name, "a"), (meaning.name, "b")} <= marks:
+            if {(meaning.name, "a"), (meaning.name, "b")} <= replicate_marks:
                 continue
-        elif count_from_one or (meaning.name in unnumbered and meaning.replicate in (1, 2)):
+        elif counts_from_one or (meaning.name in unnumbered and meaning.replicate in (1, 2)):
             continue
         column = columns[at]
         try:
@@ -137,14 +149,14 @@ def _meanings(columns: list[Column], headers: Headers) -> list[Meaning | None]:
 
 
 def _warn_of_skipped_numbers(columns: list[Column], meanings: list[Meaning | None]) -> None:
-    """In x_1, x_10 and x_50, the numbers are more likely doses."""
-    marks = [meaning.replicate if meaning else None for meaning in meanings]
-    for column, mark in zip(columns, marks, strict=True):
-        if isinstance(mark, int) and mark > 2 and mark - 1 not in marks:
+    """Warn if replicate numbers skip, as in x_1, x_10 and x_50, which are more likely doses."""
+    replicate_marks = [meaning.replicate if meaning else None for meaning in meanings]
+    for column, number in zip(columns, replicate_marks, strict=True):
+        if isinstance(number, int) and number > 2 and number - 1 not in replicate_marks:
             column.warn(
                 "assumed-header",
                 f"The column {column.title!r} is pooled as a replicate, though none has the number "
-                f"{mark - 1}. If the numbers stand for doses or conditions, fit each on its own.",
+                f"{number - 1}. If the numbers stand for doses or conditions, fit each on its own.",
             )
             return
 
@@ -162,7 +174,12 @@ def _refuse_several_runs(columns: list[Column], times: Floats, layout: Layout) -
 
 
 def _check_alternating_labels(
-    column: Column, labels: NDArray[np.intp], times: Floats, roles: Roles, *, is_silenced: bool
+    column: Column,
+    labels: NDArray[np.intp],
+    times: Floats,
+    roles: ColumnRoles,
+    *,
+    is_silenced: bool,
 ) -> None:
     """Refuse labels that take turns if each has its own curve; otherwise warn of the pooling.
 
@@ -200,18 +217,19 @@ def _follows_labels(measured: Column, labels: NDArray[np.intp], times: Floats) -
     return len(steps_within) >= 4 and bool(2 * steps_within.mean() < steps.mean())
 
 
-def _is_bookkeeping(column: Column, times: Floats) -> bool:
-    """Say whether nobody would miss a column: it is empty, counts replicates or has the times."""
+def _is_redundant(column: Column, times: Floats) -> bool:
+    """Say whether a column is empty, numbers the replicates, or repeats the times."""
     if counts_replicates(column) or all(map(is_gap, column.texts)):
         return True
     return column.cells.dtype.kind in "iuf" and np.array_equal(column.cells, times)
 
 
-def _repeats_times(column: Column, headers: Headers) -> bool:
-    return headers.time_rank(column.title) not in (None, TimeRank.LIKELY)
+def _is_another_time_column(column: Column, headers: Headers) -> bool:
+    return headers.time_priority(column.title) not in (None, TimePriority.LIKELY)
 
 
 def _check_constant(column: Column, id: Any, headers: Headers, estimated: Collection[Any]) -> None:
+    """Raise for a column that names a parameter or a declared input, unless it is estimated."""
     is_parameter = id in headers.names.parameters
     if not is_parameter or id not in estimated:
         kind = "a parameter, which is constant in the model" if is_parameter else "an input"
@@ -223,6 +241,7 @@ def _check_constant(column: Column, id: Any, headers: Headers, estimated: Collec
 
 
 def _refuse_header(column: Column, headers: Headers) -> NoReturn:
+    """Raise the error for a column of numbers that matches nothing in the model."""
     if not column.title:
         raise column.error(
             "A column of numbers has no header. Name it: replicates repeat their sensor's name. "
@@ -242,22 +261,23 @@ def _refuse_header(column: Column, headers: Headers) -> NoReturn:
     )
 
 
-def _grouped(found: _Found, role: str) -> dict[Any, list[Column]]:
+def _grouped(used: _InterpretedColumns, role: str) -> dict[Any, list[Column]]:
     groups = defaultdict(list)
-    for column, meaning in found:
+    for column, meaning in used:
         if meaning.role == role:
             groups[meaning.name].append(column)
     return dict(groups)
 
 
 def _require_columns(
-    roles: Roles,
+    roles: ColumnRoles,
     headers: Headers,
     sensors: Collection[Any] | None,
     time_column: Column,
     columns: list[Column],
     unused: list[Column],
 ) -> None:
+    """Raise if a known input, a chosen sensor or a noise column's sensor has no column."""
     titles = [column.title for column in columns]
     for name in headers.known:
         if name not in roles.known:
@@ -283,10 +303,10 @@ def _require_columns(
         )
 
 
-def _check_notes(found: _Found) -> None:
-    """Columns of one sensor that differ in unit or label are no replicates."""
+def _check_notes(used: _InterpretedColumns) -> None:
+    """Raise if one sensor's columns differ in unit or label; warn of an unknown unit."""
     first: dict[Any, tuple[Column, Meaning]] = {}
-    for column, meaning in sorted(found, key=lambda pair: pair[1].role == "deviations"):
+    for column, meaning in sorted(used, key=lambda pair: pair[1].role == "deviations"):
         other, others_meaning = first.setdefault(meaning.name, (column, meaning))
         is_noise = meaning.role == "deviations"
         if meaning.note != others_meaning.note and (meaning.note or not is_noise):

@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from nx_invertibility.errors import FormatError
+from nx_invertibility.estimation.data.columns import TimedTable as Rows
 from nx_invertibility.estimation.data.columns import (
-    Rows,
     by_sensor,
     known_courses,
     of_sensors,

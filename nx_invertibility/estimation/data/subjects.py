@@ -11,7 +11,8 @@ import numpy as np
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import did_you_mean, held_warnings
 from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
-from nx_invertibility.estimation.data.columns import Rows, table_headers, table_rows
+from nx_invertibility.estimation.data.columns import TimedTable as Rows
+from nx_invertibility.estimation.data.columns import table_headers, table_rows
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.layout import grouping_column, is_filler, layout_of
 from nx_invertibility.estimation.data.nonmem import is_nonmem, read_nonmem

@@ -1,4 +1,4 @@
-"""Files, frames, mappings and arrays as one thing: a list of columns whose cells are still raw."""
+"""Loading files, frames, mappings and arrays into one form: a list of columns with raw cells."""
 
 import os
 from collections.abc import Collection, Hashable, Sequence
@@ -18,7 +18,7 @@ from nx_invertibility.wording import counted, listing
 
 @dataclass(frozen=True)
 class DataFile:
-    """A path with the commands' options for reading it. `sensors` holds the ids to keep."""
+    """A path with the command line's options for reading it. `sensors` holds the ids to keep."""
 
     path: str | os.PathLike[str]
     encoding: str | None = None
@@ -27,10 +27,12 @@ class DataFile:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`cells` has one entry, or one row of replicates, for each of the table's `rows`.
+    """One column of a table, with its cells not yet converted.
 
-    A column from a file has the `file`, and the line of each cell in `lines`. With a `zone`,
-    the cells are NumPy's dates in UTC. `own_name` is that of a Series or an index.
+    `cells` has the shape (rows,) or (rows, replicates), and `rows` gives each cell's row in the
+    whole table. A column from a file has the `file` and each cell's line number in `lines`. If
+    there is a time `zone`, the cells are NumPy's dates in UTC. `own_name` is the name of a Series
+    or an index.
     """
 
     header: Hashable
@@ -44,7 +46,7 @@ class Column:
 
     @classmethod
     def of(cls, header: Hashable, given: Any, *, is_index: bool = False) -> Self:
-        """Wrap a user's sequence."""
+        """Make a column from a user's sequence, array, Series or index."""
         zone = getattr(getattr(given, "dtype", None), "tz", None)
         cells = _cells(
             header, given if zone is None else getattr(given, "dt", given).tz_convert(None)
@@ -65,12 +67,12 @@ class Column:
         return ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
 
     def take(self, chosen: Any) -> Self:
-        """Return the column with some of its cells."""
+        """Return the column with only the rows that `chosen` selects."""
         lines = None if self.lines is None else self.lines[chosen]
         return replace(self, cells=self.cells[chosen], rows=self.rows[chosen], lines=lines)
 
     def error(self, message: str, cell: int | None = None) -> ValueError:
-        """Return an error about the header, or about the cell at this place in `texts`."""
+        """Return an error about the header, or about the cell with the index `cell` in `texts`."""
         if self.file is not None and self.lines is not None:
             line = self.file.header_line if cell is None else int(self.lines[cell])
             return FormatError(message, self.file.source, line)
@@ -85,9 +87,9 @@ class Column:
 
 
 def raw_columns(data: Any, headers: Headers, row_count: int | None) -> list[Column]:
-    """Return the columns of any kind of data; those of a frame's index come first.
+    """Return the columns of any kind of data. The levels of a frame's index come first.
 
-    An array's columns are the model's outputs. `row_count` is the number of times, if given.
+    A bare array's columns are the model's outputs. `row_count` is the number of times, if known.
     """
     outputs = headers.names.outputs
     if isinstance(data, str | os.PathLike):
@@ -166,7 +168,7 @@ def _cells(header: Hashable, given: Any) -> NDArray[Any]:
         return cells
     if cells.dtype.kind in "biuf":
         return np.where(gaps, np.nan, cells)
-    # From the original, since NumPy writes the numbers of a mixed list as text.
+    # Convert the original again, since NumPy turns the numbers of a mixed list into text.
     cells = np.array(given, object)
     is_na = [type(cell).__name__ in ("NAType", "NaTType") for cell in cells.flat]
     cells[gaps | np.reshape(is_na, cells.shape).astype(bool)] = None

@@ -1,4 +1,4 @@
-"""A column of times as the model's times: numbers in some unit, dates, clock times or durations."""
+"""Converting a time column to model times. It may hold numbers, dates, clock times or durations."""
 
 import datetime as dt
 import re
@@ -38,10 +38,10 @@ _SMALLEST_SERIAL_DATE = 25_000
 
 
 @dataclass(frozen=True)
-class _Readings:
-    """`values` are numbers, dates or durations; with a `zone`, the dates are in UTC.
+class _ParsedTimes:
+    """A column's `values` as floats, datetime64 or timedelta64. With a `zone`, dates are in UTC.
 
-    Durations that `may_be_time_of_day` were written as clock times below 24:00.
+    `may_be_time_of_day` says that the durations were written as clock times below 24:00.
     """
 
     values: NDArray[Any]
@@ -52,26 +52,27 @@ class _Readings:
 def read_times(
     column: Column, start: Any, time_unit: Any, series: NDArray[np.intp]
 ) -> tuple[Floats, float | None, Clock | None]:
-    """Return the times with NaN at a gap, the time of the initial state, and the clock.
+    """Return the model times, the time of the initial state if given, and the clock if any.
 
-    Rows with the same number in `series` belong to one variable of a long table.
+    The times have the shape (rows,), with NaN for a row without a time. Rows with the same number
+    in `series` belong to the same variable of a long table.
     """
-    unit, readings = _unit(time_unit), _readings(column)
+    unit, parsed = _parse_time_unit(time_unit), _parse_times(column)
     start_text = "" if start is None else Column.of("start", [start]).texts[0]
     start_text = start_text.removesuffix(".0") if is_number(start_text) else start_text
-    are_numbers = readings.values.dtype.kind == "f"
-    is_moment = is_time_text(start_text) and not (are_numbers and is_number(start_text))
-    if isinstance(start, str) and not (is_moment or is_number(start)):
+    are_numbers = parsed.values.dtype.kind == "f"
+    start_is_date = is_time_text(start_text) and not (are_numbers and is_number(start_text))
+    if isinstance(start, str) and not (start_is_date or is_number(start)):
         raise ValueError(f"start (--start) is {start!r}. Give a number, a date or a clock time.")
-    begin = None if start is None or is_moment else finite_number("start", start)
+    start_time = None if start is None or start_is_date else finite_number("start", start)
     if are_numbers:
-        if is_moment:
+        if start_is_date:
             raise ValueError(f"start is {start!r}, but the times are numbers. Give a number.")
         if start is None:
-            _refuse_serial_dates(column, readings.values)
+            _check_for_serial_dates(column, parsed.values)
         _refuse_clock_without_colon(column)
-        return _in_model_unit(column, readings.values, unit), begin, None
-    has_dates = readings.values.dtype.kind == "M"
+        return _in_model_unit(column, parsed.values, unit), start_time, None
+    has_dates = parsed.values.dtype.kind == "M"
     if unit is None:
         example = next(filter(None, column.texts), "")
         raise column.error(
@@ -79,23 +80,26 @@ def read_times(
             f"{example}, but the model's unit of time is not known. Give time_unit (--time-unit): "
             "s, min, h, day or week."
         )
-    moments = readings.values
+    moments = parsed.values
     if np.isnat(moments).all():
         raise column.error(f"The column {column.title!r} holds no time.")
-    if readings.may_be_time_of_day:
-        moments = _across_midnight(column, moments, series)
+    if parsed.may_be_time_of_day:
+        moments = _unwrap_midnight(column, moments, series)
     if not has_dates and unit[1] <= 60:
         _warn_of_two_parts(column)
     first = moments[~np.isnat(moments)].min()
-    clock = Clock(first if has_dates else np.timedelta64(0, "us"), *unit, readings.zone)
-    if is_moment:
-        clock, begin = replace(clock, origin=_moments(Column.of("start", [start]), clock)[0]), 0.0
+    clock = Clock(first if has_dates else np.timedelta64(0, "us"), *unit, parsed.zone)
+    if start_is_date:
+        clock, start_time = (
+            replace(clock, origin=_parse_on_clock(Column.of("start", [start]), clock)[0]),
+            0.0,
+        )
         if first < clock.origin:
             raise ValueError(
                 f"The rows begin at {clock.texts(clock.times(first[None]))[0]}, before the initial "
                 f"state at {clock.texts([0])[0]}. Give an earlier start, or leave those rows out."
             )
-    elif readings.may_be_time_of_day and first >= 3600 * _SECOND:
+    elif parsed.may_be_time_of_day and first >= 3600 * _SECOND:
         clock = replace(clock, origin=first)
         column.warn(
             "assumed-times",
@@ -103,22 +107,22 @@ def read_times(
             "0. To settle it, give the time of the initial state as start (--start): 0:00 if they "
             "are the time elapsed.",
         )
-    return clock.times(moments), begin, clock
+    return clock.times(moments), start_time, clock
 
 
 def times_on_clock(column: Column, clock: Clock | None, time_unit: Any) -> Floats:
-    """Return further times, such as a known input's, on the data's axis of time."""
-    readings, unit = _readings(column), _unit(time_unit)
-    if readings.values.dtype.kind == "f":
-        return _in_model_unit(column, readings.values, unit)
+    """Convert further times, such as a known input's, with the same origin as the data's."""
+    parsed, unit = _parse_times(column), _parse_time_unit(time_unit)
+    if parsed.values.dtype.kind == "f":
+        return _in_model_unit(column, parsed.values, unit)
     if clock is None:
         raise column.error(
             f"{column.title!r} holds dates or clock times, but the other times are numbers. "
             "Write both in the same way."
         )
-    moments = _moments(column, clock)
-    if readings.may_be_time_of_day:
-        moments = _across_midnight(column, moments, np.zeros(len(moments), np.intp))
+    moments = _parse_on_clock(column, clock)
+    if parsed.may_be_time_of_day:
+        moments = _unwrap_midnight(column, moments, np.zeros(len(moments), np.intp))
     return clock.times(moments)
 
 
@@ -127,8 +131,8 @@ def is_time_text(cell: str) -> bool:
     return bool(date_readings(cell)) or _seconds(cell, minutes_first=False) is not None
 
 
-def _unit(time_unit: Any) -> tuple[str, float] | None:
-    """Return the name and the seconds of the model's unit, which may be a step such as 15 min."""
+def _parse_time_unit(time_unit: Any) -> tuple[str, float] | None:
+    """Return the name of the model's unit and its length in seconds, such as 900 for "15 min"."""
     if time_unit is None:
         return None
     name = str(time_unit).strip()
@@ -142,12 +146,16 @@ def _unit(time_unit: Any) -> tuple[str, float] | None:
     return name, seconds
 
 
-def _refuse_serial_dates(column: Column, numbers: Floats) -> None:
-    """Unix and Excel store a date as the seconds since 1970, and as the days since 1900."""
+def _check_for_serial_dates(column: Column, numbers: Floats) -> None:
+    """Refuse or warn of numbers that may encode dates.
+
+    Unix counts seconds since 1970, Excel counts days since 1900, and people write 15032020.
+    """
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return
-    # Under "date", 15032020 and 15.03 are days too, unless the numbers count from 0 or 1.
+    # Under the header "date", 15032020 and 15.03 are dates too, unless the numbers count from 0 or
+    # 1.
     is_date = re.search("(?<![a-z])dat(?:e|um)(?!.?time)", column.title, re.I) and numbers.min() > 1
     if is_date or (re.search("date|stamp", column.title, re.I) and numbers.min() > np.ptp(numbers)):
         raise column.error(
@@ -173,6 +181,7 @@ def _refuse_serial_dates(column: Column, numbers: Floats) -> None:
 
 
 def _refuse_clock_without_colon(column: Column) -> None:
+    """Raise for zero-padded numbers such as 0830, which may be clock times."""
     if column.cells.dtype != object or unit_of_time(column.title) not in (None, 3600):
         return
     cells = [cell for cell in column.texts if not is_gap(cell)]
@@ -187,7 +196,7 @@ def _refuse_clock_without_colon(column: Column) -> None:
 
 
 def _warn_of_two_parts(column: Column) -> None:
-    """Who counts in seconds or minutes may have copied a stopwatch."""
+    """Warn that 12:30 is read as hours and minutes; on a stopwatch it is minutes and seconds."""
     cell = next(filter(None, reversed(column.texts)), "")
     is_stated = _has_minutes_first(column) or _HH_MM.search(column.title)
     if not is_stated and clock_seconds(cell) != clock_seconds(cell, minutes_first=True):
@@ -203,15 +212,19 @@ def _has_minutes_first(column: Column) -> bool:
 
 
 def _in_model_unit(column: Column, numbers: Floats, unit: tuple[str, float] | None) -> Floats:
-    """Convert from the unit in the header, if both it and the model's are known."""
-    own = unit_of_time(column.title)
-    if unit is not None and own is None and _HINT_OF_UNIT.search(column.title):
+    """Convert numbers from the header's unit to the model's, if both units are known."""
+    header_unit = unit_of_time(column.title)
+    if unit is not None and header_unit is None and _HINT_OF_UNIT.search(column.title):
         column.warn(
             "assumed-times",
             f"The unit in {column.title!r} is not known, so the times are taken to be in "
             f"{unit[0]}. To have them converted, write s, min, h, day, week or year.",
         )
-    elif unit is not None and own is None and unit_of_time(column.own_name) not in (None, unit[1]):
+    elif (
+        unit is not None
+        and header_unit is None
+        and unit_of_time(column.own_name) not in (None, unit[1])
+    ):
         # A Series keeps its name when it is divided by 60, so the name cannot be trusted.
         column.warn(
             "assumed-times",
@@ -219,34 +232,38 @@ def _in_model_unit(column: Column, numbers: Floats, unit: tuple[str, float] | No
             "column of the table is converted. Convert and rename them, or give the header as "
             "times.",
         )
-    return numbers if unit is None or own is None or own == unit[1] else numbers * own / unit[1]
+    return (
+        numbers
+        if unit is None or header_unit is None or header_unit == unit[1]
+        else numbers * header_unit / unit[1]
+    )
 
 
-def _moments(column: Column, clock: Clock) -> NDArray[Any]:
-    """Read dates or durations that go with the data's. A date without a zone gets the data's."""
-    readings = _readings(column, clock.zone)
-    if readings.values.dtype.kind != clock.origin.dtype.kind:
+def _parse_on_clock(column: Column, clock: Clock) -> NDArray[Any]:
+    """Parse dates or durations of the data's kind. A date without a zone gets the data's zone."""
+    parsed = _parse_times(column, clock.zone)
+    if parsed.values.dtype.kind != clock.origin.dtype.kind:
         kind = "dates" if clock.has_dates else "clock times or durations"
         raise column.error(f"The data's times are {kind}. Write {column.title!r} in the same way.")
-    if readings.zone is not None and clock.zone is None:
+    if parsed.zone is not None and clock.zone is None:
         raise column.error(
             f"{column.title!r} has a time zone, but the data's dates have none. Give both a zone, "
             "or neither."
         )
-    return readings.values
+    return parsed.values
 
 
-def _readings(column: Column, default_zone: dt.tzinfo | None = None) -> _Readings:
+def _parse_times(column: Column, default_zone: dt.tzinfo | None = None) -> _ParsedTimes:
     cells = column.cells
     if cells.dtype.kind == "m":
-        return _Readings(cells)
+        return _ParsedTimes(cells)
     if cells.dtype.kind == "M":
         cells = cells.astype(np.promote_types(cells.dtype, "datetime64[s]"))
         if default_zone is None or column.zone is not None:
-            return _Readings(cells, column.zone)
+            return _ParsedTimes(cells, column.zone)
         column = replace(column, cells=cells.astype("datetime64[us]").astype(object))
     if _holds_plain_numbers(column):
-        return _Readings(read_exact_cells(column))
+        return _ParsedTimes(read_exact_cells(column))
     texts = [cell.removesuffix(".0") if is_number(cell) else cell for cell in column.texts]
     distinct = [cell for cell in dict.fromkeys(texts) if not is_gap(cell)]
     has_minutes_first = _has_minutes_first(column)
@@ -260,7 +277,7 @@ def _readings(column: Column, default_zone: dt.tzinfo | None = None) -> _Reading
                 f"In column {column.title!r}, {odd[0]!r} has no date, while others have. Add it.",
                 texts.index(odd[0]),
             )
-        return _dated(column, dates, texts, default_zone)
+        return _as_datetimes(column, dates, texts, default_zone)
     amounts = np.array([seconds.get(cell) for cell in texts], float)
     may_be_time_of_day = (
         not has_minutes_first
@@ -268,18 +285,18 @@ def _readings(column: Column, default_zone: dt.tzinfo | None = None) -> _Reading
         and all(clock_seconds(cell) is not None for cell in distinct)
         and bool(np.nanmax(amounts) < DAY)
     )
-    return _Readings(np.rint(amounts * 1e9).astype("timedelta64[ns]"), None, may_be_time_of_day)
+    return _ParsedTimes(np.rint(amounts * 1e9).astype("timedelta64[ns]"), None, may_be_time_of_day)
 
 
 def _are_excel_durations(dates: Collection[dt.datetime], *, is_whole_column: bool) -> bool:
-    """Excel counts days from the end of 1899, and so may show 30 hours as a date in 1900."""
+    """Say whether dates in early 1900 are really durations, as Excel stores 30 hours."""
     days = [(date.replace(tzinfo=None) - _EXCEL_DAY_ZERO).days for date in dates]
     is_early = bool(days) and min(days) >= 0 and max(days) < _EXCELS_FALSE_LEAP_DAY
     return is_early and (min(days) == 0 or not is_whole_column)
 
 
 def _holds_plain_numbers(column: Column) -> bool:
-    """Numbers such as 20200301 are dates if most spell one. The others are then slips."""
+    """Say whether a column holds numbers. If most are valid dates, like 20200301, it does not."""
     if column.cells.dtype != object and not (np.abs(column.cells) > 1e7).any():
         return True
     if not all(is_number(cell) or is_gap(cell) for cell in column.texts):
@@ -301,10 +318,10 @@ def _seconds(cell: str, minutes_first: bool) -> float | None:
 
 
 def _dates(column: Column, cells: list[str], texts: list[str]) -> dict[str, dt.datetime]:
-    """Read all dates in the one order of day, month and year that suits them."""
+    """Parse all dates with the one order of day, month and year that fits; raise if unclear."""
     dates = {cell: date_readings(cell) for cell in cells}
     if unread := [cell for cell in cells if not dates[cell]]:
-        cell = min(unread, key=is_number)  # Among numbers, the word is at fault.
+        cell = min(unread, key=is_number)  # If there are numbers and a word, report the word.
         raise column.error(
             f"In column {column.title!r}, {cell[:60]!r} is no time like the others. Write "
             "numbers, dates as in 2024-03-01 14:30, or durations as in 0:30:00 or 30 min.",
@@ -312,7 +329,7 @@ def _dates(column: Column, cells: list[str], texts: list[str]) -> dict[str, dt.d
         )
     orders = common_order(dates.values())
     if len(orders) == 1:
-        return {cell: readings[orders[0]] for cell, readings in dates.items()}
+        return {cell: parsed[orders[0]] for cell, parsed in dates.items()}
     advice = "Write the dates as year-month-day, as in 2024-03-01."
     if not orders:
         raise column.error(
@@ -327,9 +344,9 @@ def _dates(column: Column, cells: list[str], texts: list[str]) -> dict[str, dt.d
     )
 
 
-def _dated(
+def _as_datetimes(
     column: Column, dates: dict[str, dt.datetime], texts: list[str], zone: dt.tzinfo | None
-) -> _Readings:
+) -> _ParsedTimes:
     local = [cell for cell, date in dates.items() if date.tzinfo is None]
     if local and len(local) < len(dates):
         raise column.error(
@@ -337,11 +354,12 @@ def _dated(
             "one. Add it.",
             texts.index(local[0]),
         )
-    if not local:  # Text has only an offset, but an object knows when summer time begins.
+    # Prefer a datetime object's zone, which knows about summer time; text has only an offset.
+    if not local:
         zone = getattr(_first_cell(column), "tzinfo", None) or min(dates.values()).tzinfo
     if zone is not None:
         dates = {cell: _in_utc(date, zone) for cell, date in dates.items()}
-    return _Readings(np.array([dates.get(cell) for cell in texts], "datetime64[us]"), zone)
+    return _ParsedTimes(np.array([dates.get(cell) for cell in texts], "datetime64[us]"), zone)
 
 
 def _in_utc(date: dt.datetime, zone: Any) -> dt.datetime:
@@ -350,16 +368,16 @@ def _in_utc(date: dt.datetime, zone: Any) -> dt.datetime:
     return date.astimezone(dt.UTC).replace(tzinfo=None)
 
 
-def _across_midnight(
+def _unwrap_midnight(
     column: Column, moments: NDArray[Any], series: NDArray[np.intp]
 ) -> NDArray[Any]:
-    """Clock times must run forwards, and may pass one midnight in less than a day."""
+    """Add a day to the clock times after midnight. Raise if the clock goes back more than once."""
     rows = np.flatnonzero(~np.isnat(moments))
     rows = rows[np.argsort(series[rows], kind="stable")]
     later = np.where(moments < moments[rows.min()], moments + DAY * _SECOND, moments)
     steps_back = [
-        rows[1:][(np.diff(reading[rows]) < 0 * _SECOND) & (np.diff(series[rows]) == 0)]
-        for reading in (moments, later)
+        rows[1:][(np.diff(candidate[rows]) < 0 * _SECOND) & (np.diff(series[rows]) == 0)]
+        for candidate in (moments, later)
     ]
     if not len(steps_back[0]):
         return moments
