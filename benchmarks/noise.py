@@ -23,14 +23,20 @@ NOISES = {
 }
 INPUTS = SHAPES | {
     "pulses": lambda s: sum(5 * np.exp(-(((s - at) / 0.006) ** 2)) for at in (0.2, 0.45, 0.8)),
-    "rough": lambda s: np.abs(np.cumsum(np.random.default_rng(0).normal(0, 0.08, len(s)))),
 }
+
+
+def course(shape: str, seed: int) -> np.ndarray:
+    """The rough input is a random walk, which is drawn anew like the noise."""
+    if shape == "rough":
+        return np.abs(np.cumsum(np.random.default_rng([1, seed]).normal(0, 0.08, len(TIMES))))
+    return INPUTS[shape](TIMES / TIMES[-1])
 
 
 def attempt(shape: str, noise: str, penalty: str, seed: int) -> tuple[float, float, bool, float]:
     """Return the error, the coverage, whether the noise was named rightly, and the seconds."""
     # The system starts at rest under a small input, so that all values are positive.
-    truth, initial = HEIGHT * (0.05 + INPUTS[shape](TIMES / TIMES[-1])), [5, 10]
+    truth, initial = HEIGHT * (0.05 + course(shape, seed)), [5, 10]
     clean = signal.lsim(MATRICES, truth, TIMES, initial)[1]
     data, start = {"y0": NOISES[noise](clean, np.random.default_rng(seed))}, time.process_time()
     system = nxi.LinearSystem(*MATRICES)
@@ -45,7 +51,7 @@ def attempt(shape: str, noise: str, penalty: str, seed: int) -> tuple[float, flo
 
 
 def run(quick: bool) -> str:
-    shapes, seeds = (list(INPUTS)[:1], [0]) if quick else (list(INPUTS), [0, 1])
+    shapes, seeds = (list(INPUTS)[:1], [0]) if quick else ([*INPUTS, "rough"], [0, 1, 2, 3])
     rows = []
     with warnings.catch_warnings(action="ignore"):
         for noise in list(NOISES)[: 2 if quick else None]:

@@ -89,7 +89,7 @@ def first_noise(
         families.append(family)
         if rejects[sensor]:
             levels = np.sqrt(family.variances(observations.values[entries]))
-            outliers[entries[own]] = _gross_in_each_run(problem, entries[own], levels[own])
+            outliers[entries] = _gross_in_each_run(problem, entries, levels)
     if rows is not None:
         families += _formula_families(problem, rows, np.flatnonzero(by_formula))
     return Noise.at_data(observations, tuple(families), outliers), is_open, rejects
@@ -161,10 +161,10 @@ def _estimated(problem: Problem, sensor: int, kind: type[Family]) -> Family:
 def _gross_in_each_run(
     problem: Problem, entries: NDArray[np.intp], levels: Floats
 ) -> NDArray[np.bool_]:
-    cuts = np.searchsorted(problem.observations.knots[entries], problem.starts[1:-1])
-    parts = zip(
-        np.split(problem.observations.values[entries], cuts), np.split(levels, cuts), strict=True
-    )
+    observations = problem.observations
+    cuts = np.searchsorted(observations.knots[entries], problem.starts[1:-1])
+    columns = observations.values[entries], levels, observations.censoring[entries] != 0
+    parts = zip(*(np.split(column, cuts) for column in columns), strict=True)
     return np.concatenate([gross_outliers(*part) for part in parts])
 
 

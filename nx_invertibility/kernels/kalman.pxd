@@ -13,7 +13,8 @@ cpdef void propagate(
     states=Py_ssize_t, sources=Py_ssize_t, size=Py_ssize_t, mean=Py_ssize_t, height=Py_ssize_t,
     most=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, datum=Py_ssize_t,
     place=Py_ssize_t, row=Py_ssize_t, kind=Py_ssize_t, prior_kind=Py_ssize_t,
-    total=double, is_steady=bint, repeats=bint,
+    transition="double[:, ::1]", means="double[::1]", forecast="double[::1]",
+    total=double, repeated_until=Py_ssize_t, last=Py_ssize_t, later=Py_ssize_t,
 )
 cpdef void run_filter(
     const double[:, :, ::1] model,
@@ -34,8 +35,9 @@ cpdef void run_filter(
 )
 
 @cython.locals(
-    later="double[:, ::1]", earlier="double[:, ::1]", size=Py_ssize_t, height=Py_ssize_t,
-    mean=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, total=double,
+    later="double[:, ::1]", earlier="double[:, ::1]", recorded="double[:, ::1]",
+    size=Py_ssize_t, height=Py_ssize_t, mean=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t,
+    j=Py_ssize_t, differences=Py_ssize_t, total=double, is_steady=bint,
 )
 cpdef void run_smoother(double[:, :, ::1] record, double[:, ::1] belief, bint with_roots)
 
@@ -58,9 +60,16 @@ cdef double _observe(
     Py_ssize_t place,
 )
 
-@cython.locals(count=Py_ssize_t, j=Py_ssize_t)
-cdef bint _has_same_noise(
-    Py_ssize_t step,
+@cython.locals(states=Py_ssize_t, size=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t)
+cdef void _set_transition(
+    const double[:, ::1] model, const double[:, ::1] prior, double[:, ::1] transition
+)
+
+@cython.locals(count=Py_ssize_t, step=Py_ssize_t, j=Py_ssize_t)
+cdef Py_ssize_t _end_of_repeats(
+    Py_ssize_t first,
+    const int[::1] model_kinds,
+    const int[::1] prior_kinds,
     const double[:, ::1] spreads,
     const int[::1] starts,
     const int[::1] row_numbers,

@@ -75,50 +75,32 @@ def run_filter(
         most = max(most, starts[step + 1] - starts[step])
     before = double_zeros(size + sources, mean + 1)
     after = double_zeros(height, mean + 1)
-    gains = double_zeros(most + 1, max(height, size))
+    gains = double_zeros(most + 1, height)
+    transition = double_zeros(size, size)
+    means, forecast = double_zeros(2, height)
     for i in range(size):
         for j in range(size):
             before[i, j] = belief[i, j]
         before[i, mean] = belief[i, size]
 
-    is_steady = False
-    for step in range(len(model_kinds)):
+    step = 0
+    repeated_until = 0
+    while step < len(model_kinds):
         kind = model_kinds[step]
         prior_kind = prior_kinds[step]
-        repeats = step > 0 and kind == model_kinds[step - 1] and prior_kind == prior_kinds[step - 1]
-        repeats = repeats and _has_same_noise(step, spreads, starts, row_numbers, weights)
-        # In the steady state the root and the gains stay, and only the mean needs work.
-        is_steady = is_steady and repeats
-        for i in range(sources):
-            total = 0.0
-            for j in range(sources):
-                total += prior[prior_kind, i, j] * before[states + j, mean]
-            before[size + i, mean] = total
-        if is_steady:
-            for i in range(states):
-                total = 0.0
-                for j in range(size + sources):
-                    total += model[kind, i, j] * before[j, mean]
-                after[i, mean] = total
-        else:
-            _advance_prior(prior[prior_kind], spreads[min(step, len(spreads) - 1)], before)
-            _multiply(model[kind], before, after, states)
-            for i in range(states, height):
-                for j in range(mean):
-                    after[i, j] = before[i + sources, j] if i < size else 1.0 * (i - size == j)
-            _triangularise(after, size, mean)
+        _advance_prior(prior[prior_kind], spreads[min(step, len(spreads) - 1)], before)
+        _multiply(model[kind], before, after, states)
+        for i in range(states, height):
+            for j in range(mean + 1):
+                after[i, j] = before[i + sources, j] if i < size else 1.0 * (i - size == j < mean)
+        _triangularise(after, size, mean)
         for i in range(states):
             after[i, mean] += offsets[min(step, len(offsets) - 1), i]
-        for i in range(states, height):
-            after[i, mean] = before[i + sources, mean] if i < size else 0.0
 
         for datum in range(starts[step], starts[step + 1]):
             place = datum - starts[step]
             row = row_numbers[datum]
-            if is_steady:
-                variances[datum] = variances[starts[step - 1] + place]
-            else:
-                variances[datum] = _observe(rows[row], weights[datum], after, gains, place)
+            variances[datum] = _observe(rows[row], weights[datum], after, gains, place)
             total = targets[datum]
             for i in range(size):
                 total -= rows[row, i] * after[i, mean]
@@ -127,16 +109,52 @@ def run_filter(
             for i in range(height):
                 after[i, mean] += gains[place, i] * total
 
-        if not is_steady:
-            is_steady = repeats and _has_same_root(before, after, size)
-            for i in range(size):
-                for j in range(size):
-                    before[i, j] = after[i, j]
+        if step >= repeated_until:
+            repeated_until = _end_of_repeats(
+                step, model_kinds, prior_kinds, spreads, starts, row_numbers, weights
+            )
+            last = step
+        else:
+            last = repeated_until - 1 if _has_same_root(before, after, size) else step
         for i in range(size):
+            for j in range(size):
+                before[i, j] = after[i, j]
             before[i, mean] = after[i, mean]
         for i in range(height if record.shape[0] else 0):
             for j in range(mean + 1):
                 record[step, i, j] = after[i, j]
+
+        if last > step:
+            # In the steady state the root and the gains stay, and only the mean needs work.
+            _set_transition(model[kind], prior[prior_kind], transition)
+            for i in range(size):
+                means[i] = after[i, mean]
+            for later in range(step + 1, last + 1):
+                for i in range(size):
+                    total = offsets[min(later, len(offsets) - 1), i] if i < states else 0.0
+                    for j in range(size):
+                        total += transition[i, j] * means[j]
+                    forecast[i] = total
+                for i in range(height):
+                    means[i] = forecast[i]
+                for place in range(starts[later + 1] - starts[later]):
+                    datum = starts[later] + place
+                    row = row_numbers[datum]
+                    total = targets[datum]
+                    for i in range(size):
+                        total -= rows[row, i] * means[i]
+                    total *= weights[datum]
+                    innovations[datum] = total
+                    variances[datum] = variances[starts[step] + place]
+                    for i in range(height):
+                        means[i] += gains[place, i] * total
+                for i in range(height if record.shape[0] else 0):
+                    for j in range(mean):
+                        record[later, i, j] = after[i, j]
+                    record[later, i, mean] = means[i]
+            for i in range(size):
+                before[i, mean] = means[i]
+        step = last + 1
 
     for i in range(size):
         for j in range(size):
@@ -156,8 +174,17 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
     mean = record.shape[2] - 1
     later = double_zeros(height, size + 1)
     earlier = double_zeros(size, mean)
+    recorded = double_zeros(height, mean)
+    is_steady = False
     for step in range(record.shape[0] - 1, -1, -1):
-        if with_roots:
+        differences = 0
+        for i in range(height if with_roots else 0):
+            for j in range(mean):
+                differences += record[step, i, j] != recorded[i, j]
+                recorded[i, j] = record[step, i, j]
+        # Where the filter was in its steady state, the smoother's root reaches one too.
+        is_steady = is_steady and not differences
+        if with_roots and not is_steady:
             _multiply(record[step], belief, later, height)
             for i in range(height):
                 for j in range(size):
@@ -167,6 +194,7 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
                 for j in range(mean):
                     earlier[i, j] = record[step, size + i, j]
             _triangularise(earlier, size, mean)
+            is_steady = not differences and _has_same_root(belief, earlier, size)
             for i in range(size):
                 for j in range(size):
                     belief[i, j] = earlier[i, j]
@@ -176,21 +204,23 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
                 for j in range(size):
                     total += record[step, i, j] * belief[j, size]
                 record[step, i, mean] += total
+                for j in range(size if with_roots else 0):
+                    record[step, i, j] = later[i, j]
         for i in range(size):
             belief[i, size] = record[step, size + i, mean]
 
 
 def _advance_prior(prior: Doubles, spreads: Doubles, before: Doubles) -> None:
-    """Write the root of s[k] below that of ``[x[k-1]; s[k-1]]``."""
+    """Write ``[root, mean]`` of s[k] below that of ``[x[k-1]; s[k-1]]``."""
     sources = prior.shape[0]
     size = before.shape[0] - sources
     for i in range(sources):
-        for j in range(size):
+        for j in range(before.shape[1]):
             before[size + i, j] = 0.0
         for inner in range(sources):
             factor = prior[i, inner]
             if factor != 0:
-                for j in range(size):
+                for j in range(before.shape[1]):
                     before[size + i, j] += factor * before[size - sources + inner, j]
         for j in range(len(spreads)):
             before[size + i, size + j] = prior[i, sources + j] * spreads[j]
@@ -225,20 +255,43 @@ def _observe(row: Doubles, weight: float, joint: Doubles, gains: Doubles, place:
     return variance
 
 
-def _has_same_noise(
-    step: int, spreads: Doubles, starts: Indices, row_numbers: Indices, weights: Doubles
-) -> bool:
-    """Say whether a step has the spreads and the kinds of observation of the step before."""
-    count = starts[step + 1] - starts[step]
-    if count != starts[step] - starts[step - 1]:
-        return False
-    for j in range(spreads.shape[1] if len(spreads) > 1 else 0):
-        if spreads[step, j] != spreads[step - 1, j]:
-            return False
-    for j in range(starts[step], starts[step + 1]):
-        if row_numbers[j] != row_numbers[j - count] or weights[j] != weights[j - count]:
-            return False
-    return True
+def _set_transition(model: Doubles, prior: Doubles, transition: Doubles) -> None:
+    """Write the matrix that takes z[k-1] to z[k] without shocks."""
+    states = model.shape[0]
+    size = transition.shape[0]
+    for i in range(size):
+        for j in range(size):
+            if i < states:
+                transition[i, j] = model[i, j]
+                for inner in range(size - states if j >= states else 0):
+                    transition[i, j] += model[i, size + inner] * prior[inner, j - states]
+            else:
+                transition[i, j] = prior[i - states, j - states] if j >= states else 0.0
+
+
+def _end_of_repeats(
+    first: int,
+    model_kinds: Indices,
+    prior_kinds: Indices,
+    spreads: Doubles,
+    starts: Indices,
+    row_numbers: Indices,
+    weights: Doubles,
+) -> int:
+    """Return the next step that differs from the `first` in more than its offsets and targets."""
+    count = starts[first + 1] - starts[first]
+    for step in range(first + 1, len(model_kinds)):
+        if model_kinds[step] != model_kinds[first] or prior_kinds[step] != prior_kinds[first]:
+            return step
+        if starts[step + 1] - starts[step] != count:
+            return step
+        for j in range(spreads.shape[1] if len(spreads) > 1 else 0):
+            if spreads[step, j] != spreads[first, j]:
+                return step
+        for j in range(starts[step], starts[step + 1]):
+            if row_numbers[j] != row_numbers[j - count] or weights[j] != weights[j - count]:
+                return step
+    return len(model_kinds)
 
 
 def _has_same_root(before: Doubles, after: Doubles, size: int) -> bool:

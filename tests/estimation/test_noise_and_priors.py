@@ -7,6 +7,8 @@ import pytest
 from scipy import signal, stats
 
 import nx_invertibility as nxi
+from nx_invertibility.estimation.core import smoother
+from nx_invertibility.estimation.core.noise.outliers import gross_outliers
 
 LAGS = [[-1, 0], [1, -0.5]], [[1], [0]], [[0, 1]], [[0]]
 TIMES = np.linspace(0, 30, 200)
@@ -121,6 +123,57 @@ def test_an_outlier_loses_its_weight_and_is_named(wrong):
     assert result.outliers["y0"] == pytest.approx([TIMES[170]])
     assert "outliers" in result.warning_codes
     assert result.outputs["y0"] == pytest.approx(without.outputs["y0"], abs=1e-3)
+
+
+@pytest.mark.parametrize("rows", [[0], [130, 131]], ids=["first", "neighbours"])
+def test_outliers_that_a_burst_of_input_could_explain(rows):
+    values = np.random.default_rng(0).normal(response(BUMP), 0.03)
+    values[rows] += 0.6
+    result = fit(values, penalty="auto")
+    assert result.outliers["y0"] == pytest.approx(TIMES[rows])
+    assert rated(result, BUMP)[0] < 0.1
+
+
+def test_a_limit_is_an_outlier_only_where_it_is_broken():
+    cells = np.random.default_rng(0).normal(response(BUMP), 0.03).tolist()
+    cells[90], cells[100] = "<0.1", "<9"
+    result = fit(cells, penalty="auto")
+    assert result.outliers["y0"] == pytest.approx([TIMES[90]])
+    assert rated(result, BUMP)[0] < 0.1
+
+
+def test_an_outlier_on_a_steep_slope_stays_out_of_the_first_fit():
+    values = np.random.default_rng(0).normal(np.arange(30.0), 0.01)
+    values[12] += 1
+    marked = gross_outliers(values, np.full(30, 0.01), np.zeros(30, bool))
+    assert np.flatnonzero(marked).tolist() == [12]
+
+
+def test_a_random_walk_that_passes_for_steps_keeps_a_wide_band():
+    truth = 5 + np.abs(np.cumsum(np.random.default_rng(0).normal(0, 8, len(TIMES))))
+    clean = response(truth, [5, 10])
+    counts = np.random.default_rng(1).negative_binomial(50, 50 / (50 + clean))
+    chosen, rough = (fit(counts, initial=[5, 10], penalty=one) for one in ("auto", "rough"))
+    assert chosen.priors["u0"] == "steps"
+    assert chosen.input_std["u0"].mean() > 0.9 * rough.input_std["u0"].mean()
+
+
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_plain_data_are_spared_the_costly_families(in_blocks, monkeypatch):
+    """Each gate before a trial saves a fit, so the passes of the smoother are counted."""
+    monkeypatch.setattr(smoother, "are_blocks_faster", lambda *_: in_blocks)
+    tried, recursion = [], smoother.Posterior._recursion
+
+    def noted(posterior):
+        hyper = posterior.hyper
+        tried.append(tuple(one.name for one in (*hyper.priors, *hyper.noise.families)))
+        return recursion(posterior)
+
+    monkeypatch.setattr(smoother.Posterior, "_recursion", noted)
+    values = np.random.default_rng(0).normal(response(BUMP)[:, None], 0.01, (len(TIMES), 3))
+    fit(values, penalty="auto")
+    assert set(tried) == {("smooth", "normal"), ("rough", "normal")}
+    assert tried.count(("rough", "normal")) < 25
 
 
 def test_copied_rows_do_not_narrow_the_band():

@@ -166,6 +166,18 @@ def test_awkward_models(measure, error, rhs, initial, push):
     assert error(result, {"x": push}) < 0.15
 
 
+def test_an_input_behind_a_switch_keeps_its_size(measure):
+    """The data show only when x passes 3. Below that, the sensor does not respond at all."""
+    model = nxi.OdeModel(
+        {"x": "-0.01*x", "y": "5*(1/(1 + exp(14*(3 - x))) - y)"}, initial={"x": 1, "y": 0}
+    )
+    data = measure(model, {"x": lambda t: 0.27 + 0 * t}, TIMES[::2], {"y": 0.01})
+    with pytest.warns(nxi.InvertibilityWarning, match="undetermined"):
+        result = nxi.reconstruct_inputs(model, "x", TIMES[::2], data, noise=0.01, penalty="smooth")
+    assert result.at_noise_level
+    assert np.abs(result.inputs["x"]).max() < 0.5
+
+
 def test_model_that_blows_up_without_its_input(error):
     model = nxi.OdeModel({"x": "x^2"}, initial={"x": 1})
     data = {"x": 1 + 0.5 * np.sin(TIMES / 2)}

@@ -38,6 +38,8 @@ _NUDGE, _LONGEST_SCALING, _LONGEST_STEP = 1e-4, 30, 1.5
 _MOST_CLIMBS, MOST_ROUNDS = 25, 30
 # Gains in the log evidence that end a climb: on a rung of the scan, and at last.
 _ROUGH_GAIN, _NO_GAIN = 1, 1e-2
+# A climb also ends if a step would make up less than this share of the distance to a rival.
+_SHARE_OF_LAG = 0.02
 # The scan's time scales differ by this factor. Peaks this near to the highest are climbed too.
 _RUNG, _NEAR_PEAK = 3, 10
 # At the inflated noise the misfit is 3, so this mean square leaves two thirds of it.
@@ -94,7 +96,9 @@ def tune(
         else:
             tolerance = _NO_GAIN if is_final else _ROUGH_GAIN
             climbs = 1 if round else _MOST_CLIMBS
-            tuned = _climb(posterior, is_final, tolerance, climbs, scales_only=inflation > 1)
+            tuned = _climb(
+                posterior, is_final, tolerance, climbs, scales_only=inflation > 1, rival=rival
+            )
         posterior = _adapted(tuned.posterior, is_final)
         if posterior is tuned.posterior:
             return tuned
@@ -176,8 +180,12 @@ def _climb(
     most: int = _MOST_CLIMBS,
     *,
     scales_only: bool = False,
+    rival: float = -np.inf,
 ) -> Tuned:
-    """Fisher scoring. Differences of the innovations give both gradient and information."""
+    """Fisher scoring. Differences of the innovations give both gradient and information.
+
+    The further the score lies below that of a `rival`, the less exactly its peak is sought.
+    """
     information = np.eye(0)
     for _ in range(most):
         space = _Space.of(posterior, with_noise)
@@ -190,7 +198,7 @@ def _climb(
         step = np.zeros(len(lowest))
         step[active] = _newton_step(gradient, information, lowest[active], highest[active])
         promised = gradient @ step[active] / 2
-        if not promised > tolerance:
+        if not promised > max(tolerance, _SHARE_OF_LAG * (rival - posterior.score)):
             break
         if scales_only:  # Scoring is nearly exact for a variance, but not for its logarithm.
             step = np.log(np.maximum(1 + 2 * step, _LONGEST_SCALING**-2)) / 2

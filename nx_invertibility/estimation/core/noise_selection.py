@@ -17,7 +17,7 @@ from nx_invertibility.estimation.core.noise.families import (
     Student,
     estimated_family,
 )
-from nx_invertibility.estimation.core.noise.outliers import NORMAL_MEDIAN, confirmed, suspects
+from nx_invertibility.estimation.core.noise.outliers import FAR, NORMAL_MEDIAN, confirmed, suspects
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.prior_selection import (
     CLEARLY_BETTER,
@@ -66,13 +66,17 @@ def noise_prior(problem: Problem, sensor: int, size: float, family: type[Smooth]
 def select_outliers(tuned: Tuned, rejects: NDArray[np.bool_]) -> Tuned:
     """Take the weight from the outliers of the sensors that `rejects` marks."""
     linear, observations = tuned.posterior.linear, tuned.posterior.linear.problem.observations
-    first, may_go = tuned, rejects[observations.sensors] & (observations.censoring == 0)
+    first, may_go = tuned, rejects[observations.sensors]
     for _ in range(_MOST_OUTLIER_ROUNDS if rejects.any() else 0):
         posterior, noise = tuned.posterior, tuned.posterior.hyper.noise
         scores = leave_one_out_scores(posterior)
         kept = confirmed(observations, scores, noise.counts, noise.outliers)
+        # Heavy tails have taken the weight from such values already, isolated or not.
+        for family in noise.families:
+            if isinstance(family, Student):
+                kept[family.entries] |= (may_go & (np.abs(scores) > FAR))[family.entries]
         may_go &= kept | ~noise.outliers
-        outliers = kept | (suspects(observations, scores, noise.counts) & may_go)
+        outliers = kept | (suspects(observations, scores, noise.counts, noise.outliers) & may_go)
         if np.array_equal(outliers, noise.outliers):
             break
         tuned = tune(linear, _reweighted(posterior, outliers=outliers))
@@ -83,13 +87,17 @@ def select_outliers(tuned: Tuned, rejects: NDArray[np.bool_]) -> Tuned:
 
 
 def leave_one_out_scores(posterior: Posterior) -> Floats:
-    """Return each value's distance from what all others say, in standard deviations."""
+    """Return each value's distance from what all others say, in standard deviations.
+
+    A limit counts only where it is broken.
+    """
     noise, (means, doubts) = posterior.hyper.noise, posterior.cavities()
     centre = posterior.linear.iterate.predicted
     origins, slopes = noise.transformed(centre)
     distances = (
         noise.transformed(noise.observations.values)[0] - origins - slopes * (means - centre)
     )
+    distances[noise.observations.censoring * distances < 0] = 0
     return np.asarray(distances / np.sqrt(noise.plain + doubts * slopes**2))
 
 
@@ -140,6 +148,7 @@ def _with_family(
     posterior, noise = tuned.posterior, tuned.posterior.hyper.noise
     observations, (means, doubts) = noise.observations, posterior.cavities()
     families, hides_in_inputs = list(noise.families), False
+    innovations = posterior.forecast_errors() if kind is Correlated else np.empty(0)
     for place, family in enumerate(noise.families):
         own = family.entries
         values, counts = observations.values[own], noise.counts[own]
@@ -147,7 +156,7 @@ def _with_family(
         if not (is_candidate and kind.suits(values, counts)):
             continue
         if kind is Correlated:
-            if _may_be_correlated(posterior, own):
+            if _may_be_correlated(posterior, own, innovations[own]):
                 families[place] = Correlated(**vars(family))
             continue
         level, lowest = np.exp([family.parameters[0], family.lowest[0]])
@@ -251,9 +260,10 @@ def with_best_memory(linear: Linearisation, hyper: Hyperparameters) -> Tuned:
     return best if best.is_settled else tune(linear, best.posterior.hyper, rounds=TRIAL_ROUNDS)
 
 
-def _may_be_correlated(posterior: Posterior, entries: NDArray[np.intp]) -> bool:
+def _may_be_correlated(
+    posterior: Posterior, entries: NDArray[np.intp], innovations: Floats
+) -> bool:
     """Correlated noise either stays in the residuals, or is taken for a fast input."""
-    innovations = posterior.innovations[0][entries]
     runs = np.searchsorted(
         posterior.linear.problem.starts, posterior.linear.knots[entries], "right"
     )
@@ -261,7 +271,10 @@ def _may_be_correlated(posterior: Posterior, entries: NDArray[np.intp]) -> bool:
         return False
     lagged = np.array([innovations[lag:] @ innovations[:-lag] for lag in (1, 2, 3)])
     statistic = len(entries) * np.sum((lagged / (innovations @ innovations)) ** 2)
-    return bool(statistic > _LJUNG_BOX or _follows_single_values(posterior, entries))
+    # Alternating signs come from a prior that is too lively for a quiet stretch, not from noise.
+    return bool(
+        (statistic > _LJUNG_BOX and lagged[0] > 0) or _follows_single_values(posterior, entries)
+    )
 
 
 def _follows_single_values(posterior: Posterior, entries: NDArray[np.intp]) -> bool:

@@ -16,7 +16,7 @@ from nx_invertibility.estimation.core.priors import (
     Sparse,
 )
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.smoother import Hyperparameters
 from nx_invertibility.estimation.problem import Problem
 
 # By so much log evidence another family must beat the plain one.
@@ -133,13 +133,14 @@ def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) ->
     # Sparse priors start from a Gaussian one, since events stand out against its shocks.
     prior = _priors_of(rough, channel)[0]
     assert isinstance(prior, Smooth)
+    # They take long, so they are tried only where the input is rough or has outstanding shocks.
+    is_open = len(wanted) > 1
+    if is_open and rough.log_evidence < tuned.log_evidence and not _has_events(rough, prior):
+        return
     course = rough.posterior.mean.channels[:, channel]
     distances = np.abs(course - np.median(course))
-    # They take long, so they are tried only where the input is rough or has outstanding shocks.
-    if len(wanted) > 1:
-        if rough.log_evidence < tuned.log_evidence and not _has_events(rough.posterior, prior):
-            return
-        wanted = wanted - ({"pulses"} if np.median(distances) > QUIET * distances.max() else set())
+    if is_open and np.median(distances) > QUIET * distances.max():
+        wanted = wanted - {"pulses"}
     if "steps" in wanted:
         drift = prior.size * np.sqrt(2 * steps.span / max(prior.timescale, steps.short))
         jumps = Jumps(channel, max(np.ptp(course) / 2, size), first.size, 2, drift / 2, np.ones(1))
@@ -153,8 +154,9 @@ def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) ->
         yield tried(baseline, replace(pulses, variances=pulses.unit_variances(steps)[0] * white**2))
 
 
-def _has_events(posterior: Posterior, prior: Prior) -> bool:
+def _has_events(tuned: Tuned, prior: Prior) -> bool:
     """Say whether some shock of a rough prior is far larger than that prior expects."""
+    posterior = tuned.posterior
     own = posterior.columns[[one is prior for one in posterior.hyper.priors].index(True)]
     learnt = np.maximum(1 - posterior.variance.shocks[:, own.start], 1e-9)
     scores = np.abs(posterior.mean.shocks[:, own.start]) / np.sqrt(learnt)

@@ -44,11 +44,15 @@ def select(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:
     start = select_priors(tuned, sizes, choices.priors)
     if not choices.chooses_noise.any():
         return start
-    # Bursts of correlated noise pass for events, so such noise competes with them first.
+    # Bursts of correlated or heavy-tailed noise pass for events, so those compete with them first.
     if has_sparse_prior(start) and not has_sparse_prior(tuned) and "rough" in choices.priors:
         plain = select_priors(tuned, sizes, ["smooth", "rough"])
-        rival = select_noise(plain, sizes, choices.chooses_noise, [Correlated])
+        rival = select_noise(plain, sizes, choices.chooses_noise, [Correlated, Student])
         if merit(rival) > merit(start) + CLEARLY_BETTER:
-            return select_priors(rival, sizes, choices.priors)
+            return _under_new_noise(rival, sizes, choices)
     chosen = select_noise(start, sizes, choices.chooses_noise, list(_OTHER_NOISE))
-    return start if chosen is start else select_priors(chosen, sizes, choices.priors)
+    return start if chosen is start else _under_new_noise(chosen, sizes, choices)
+
+
+def _under_new_noise(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:
+    return select_priors(select_outliers(tuned, choices.rejects_outliers), sizes, choices.priors)

@@ -71,12 +71,18 @@ class Posterior:
     def innovations(self) -> tuple[Floats, Floats]:
         """Each value's distance from its forecast, over its deviation; and the log of its variance.
 
-        For the evidence, these are all that it takes.
+        The evidence needs no more. Blocks may rotate the values among each other, so a single entry
+        need not belong to one observation; for that, see `forecast_errors`.
         """
         innovations, log_variances = self._recursion().innovations()
         if not self.pulls:
             log_variances += self.hyper.noise.log_variances[: len(self.weights)]
         return innovations, log_variances
+
+    def forecast_errors(self) -> Floats:
+        """Return each observation's standardised distance from the forecast by the earlier ones."""
+        # Noise on all nodes has no recursion in time, and the residuals come nearest.
+        return self.residuals if self.linear.problem.background else self.sweep().innovations()[0]
 
     @property
     def objective(self) -> float:

@@ -15,6 +15,7 @@ from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Prob
 
 # The constant inputs that are tried, over their usual size. Most inputs produce, so + leads.
 _LEVELS = np.outer([1, -1], np.logspace(-2, 2, 9)).ravel()
+_BISECTIONS = 10 ** (0.5 / 2 ** np.arange(1, 6))
 _MIRRORINGS = (0.5, 1, 2, 4)
 # A later candidate must be better by this factor, so that rounding decides nothing.
 _CLEARLY_LESS = 0.99
@@ -123,10 +124,13 @@ def _fits(
     yield from (solver.descend(start, hyper) for start in starts)
     # An input that acts through x**2 moves no sensor while x is 0, and the steps would stay there.
     is_visible = sizes.noticed[: len(problem.inputs)].all() or problem.is_affine
-    if is_visible:
-        for fit in _fits_from(solver, sizes.nominal, hyper):
-            found += [fit] if fit else []
-            yield fit
+    driven = _fits_from_constant_inputs(solver, hyper)
+    for fit in _fits_from(solver, sizes.nominal, hyper) if is_visible else ():
+        found += [fit] if fit else []
+        yield fit
+        if fit and not problem.is_affine and _is_stuck(fit, sizes.nominal):
+            # As below a switch's threshold, where shorter horizons would fail too.
+            yield next(driven, None)
     if problem.is_affine:
         return
     if problem.unknowns and problem.is_complete(sizes.nominal):
@@ -138,11 +142,21 @@ def _fits(
         if mirrored := _nearest(problem, hyper.noise, (-factor * wanted for factor in _MIRRORINGS)):
             _forget_meshes(problem)
             yield solver.descend(mirrored, hyper, patience=_PATIENCE)
-    if driven := _nearest_constant_inputs(solver, hyper.noise):
-        around = measure_sizes(problem, hyper.noise, driven)
-        yield from _fits_from(Solver(problem, around), driven, _rescaled(hyper, around.explaining))
+    yield from driven
     if not is_visible:
         yield from _fits_from(solver, sizes.nominal, hyper)
+
+
+def _is_stuck(fit: Fit, start: Iterate) -> bool:
+    before, after = (fit.hyper.noise.misfit(one.predicted) for one in (start, fit.iterate))
+    return fit.status is None and after > _CLEARLY_LESS * before
+
+
+def _fits_from_constant_inputs(solver: Solver, hyper: Hyperparameters) -> Iterator[Fit | None]:
+    if driven := _nearest_constant_inputs(solver, hyper.noise):
+        around = measure_sizes(solver.problem, hyper.noise, driven)
+        hyper = _rescaled(hyper, around.explaining)
+        yield from _fits_from(Solver(solver.problem, around), driven, hyper)
 
 
 def _rescaled(hyper: Hyperparameters, explaining: Floats) -> Hyperparameters:
@@ -268,16 +282,22 @@ def _nearest_constant_inputs(solver: Solver, noise: Noise) -> Iterate | None:
     for channel in sorted(range(len(problem.inputs)), key=lambda place: str(problem.inputs[place])):
         is_changed = np.arange(problem.channels) == channel
         levels = _LEVELS * solver.sizes.usual[channel]
-        best = (
-            _nearest(problem, noise, (np.where(is_changed, one, values) for one in levels)) or best
-        )
+        found = _nearest(problem, noise, (np.where(is_changed, one, values) for one in levels))
+        # A switch that flips at the wrong time gives no gradient, so the level is bisected.
+        for factor in _BISECTIONS if found else ():
+            assert found is not None
+            nearby = (found.values * np.where(is_changed, one, 1) for one in (factor, 1 / factor))
+            found = _nearest(problem, noise, nearby, found)
+        best = found or best
         values = best.values if best else values
     return best
 
 
-def _nearest(problem: Problem, noise: Noise, choices: Iterable[Floats]) -> Iterate | None:
+def _nearest(
+    problem: Problem, noise: Noise, choices: Iterable[Floats], best: Iterate | None = None
+) -> Iterate | None:
     """Return the iterate that comes nearest to the data, among those that can be integrated."""
-    best, least = None, np.inf
+    least = np.inf if best is None else np.abs(noise.residuals(best.predicted)).sum()
     for values in choices:
         if np.array_equal(problem.within_limits(values), problem.within_limits(0 * values)):
             continue

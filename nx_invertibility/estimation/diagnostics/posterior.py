@@ -72,7 +72,11 @@ def mixed_variances(
     is_sparse = any(isinstance(prior, Sparse) for prior in tuned.posterior.hyper.priors)
     if is_sparse or is_chosen:
         rough = select_priors(tuned, sizes, ["rough"])
-        doubt = max(special.expit(rough.log_evidence - tuned.log_evidence), _DOUBT * is_sparse)
+        lead = rough.log_evidence - tuned.log_evidence
+        # A few jumps mimic a rough input with far narrower bands, so they must win clearly.
+        doubt = (
+            max(special.expit(lead + CLEARLY_BETTER), _DOUBT) if is_sparse else special.expit(lead)
+        )
         if rough is not tuned and doubt > _NO_DOUBT:
             mixture = [((1 - doubt) * weight, one) for weight, one in mixture]
             mixture.append((doubt, rough.posterior))

@@ -7,6 +7,7 @@ looks like a further error.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _REFITS_A_ROUND, _MOST_ROUNDS = 4, 4
 # reliable for a set that only adds to the leader, since that changes the trajectory little.
 _NEAR, _NEAR_IF_ADDED = 9, 4
 _THOROUGH_REFITS = 3
+# A further place that gains less log evidence than this in the screen is not worth a refit.
+_IDLE_GAIN = 1
 # The screen of a large linear system is nearly exact, and its refits are costly.
 _SIEVED_ROUNDS = 2
 # Where errors grow by more than 30 to this power, the screen loses the late data to rounding.
@@ -98,10 +101,11 @@ class Search:
         self._refit(sorted(alike, key=lambda places: -self._estimate[places])[:_REFITS_A_ROUND])
         # No set leads on the screen's word alone.
         ceiling, log_prior = self._score(self.leader) - 1, self._hypotheses.log_prior
-        scores = {
-            places: min(estimate + log_prior(places), ceiling)
-            for places, estimate in self._estimate.items()
-        }
+        scores = {}
+        for places, estimate in self._estimate.items():
+            if base := self._idle_extension_of(places):
+                estimate += base.log_evidence - self._estimate[base.places]
+            scores[places] = min(estimate + log_prior(places), ceiling)
         scores |= {places: self._score(found) for places, found in self.fitted.items()}
         # The model as it stands is always an entry, also where it cannot be integrated.
         return scores | ({} if () in self.fitted else {(): -np.inf})
@@ -180,7 +184,7 @@ class Search:
             return self._unscreened(size)
         hopes, score = {}, self._score(leader)
         for places, promise in self._promise.items():
-            if places in self._tried:
+            if places in self._tried or self._idle_extension_of(places):
                 continue
             is_added = set(leader.places) < set(places)
             hope = (self._estimate[places] if is_added else promise) + log_prior(places)
@@ -190,6 +194,17 @@ class Search:
         # The screen is poor far from its trajectory, so a better one is sought first.
         count = 1 if round == 0 and not leader.at_noise_level else _REFITS_A_ROUND
         return sorted(hopes, key=lambda places: -hopes[places])[:count]
+
+    def _idle_extension_of(self, places: Hypothesis) -> Refit | None:
+        """Return the fit of this set less one place, if it suffices and that place adds nothing.
+
+        The screen is then nearly exact for the difference, and a refit would only repeat it.
+        """
+        for smaller in combinations(places, len(places) - 1) if places else ():
+            found, estimate = self.fitted.get(smaller), self._estimate.get(smaller, -np.inf)
+            if found and found.at_noise_level and self._estimate[places] < estimate + _IDLE_GAIN:
+                return found
+        return None
 
     def _unscreened(self, size: int) -> list[Hypothesis]:
         """Where no screen can be trusted, all neighbours must be refitted."""

@@ -40,6 +40,19 @@ def test_the_reconstruction_is_that_of_reconstruct_inputs(fork, times, pulse, me
         assert found.inputs["c"] == pytest.approx(expected.inputs["c"])
 
 
+def test_places_that_add_nothing_are_ranked_without_a_fit(times, pulse, measure):
+    faint = {name: f"-{name}" for name in "pqr"}
+    model = nxi.OdeModel(
+        {"a": "-a - a^2", "b": "1e-6*(p + q + r) - b", **faint}, initial=dict.fromkeys("abpqr", 1)
+    )
+    data = measure(model, {"a": pulse(0.3)}, times, {"a": NOISE, "b": NOISE})
+    result = nxi.locate_inputs(model, times, data, noise=NOISE)
+    probability = dict(result.ranking)
+    assert result.ranking[0][0] == {"a"}
+    assert frozenset("ap") not in result.misfit
+    assert 0.01 < probability[frozenset("ap")] / probability[frozenset("a")] < 0.4
+
+
 def test_two_errors_need_two_places(fork, times, pulse, measure):
     data = measure(fork, {"a": pulse(0.5, 3), "d": pulse(0.2, 8)}, times, ALL)
     assert nxi.locate_inputs(fork, times, data, noise=NOISE).ranking[0][0] == {"a", "d"}

@@ -10,20 +10,25 @@ from nx_invertibility.estimation.observations import Observations
 # The median magnitude of a standard normal number.
 NORMAL_MEDIAN = 0.6745
 # In standard deviations: an outlier lies beyond the first, and its neighbours within the second.
-_FAR, _NEAR = 5.5, 4
+FAR, _NEAR = 5.5, 4
 # Before any fit, a value is compared with so many on either side, and must be this far off.
 _SIDE, _GROSS = 3, 12
 
 
-def gross_outliers(values: Floats, levels: Floats | float) -> NDArray[np.bool_]:
+def gross_outliers(
+    values: Floats, levels: Floats, is_limit: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """Hampel's filter, on one sensor's values in the order of time, with their noise `levels`.
 
-    A first fit goes without these, since one such value would decide it.
+    A first fit goes without these, since one such value would decide it. `is_limit` marks the
+    censored values.
     """
     width = 2 * _SIDE + 1
     if len(values) <= width:
         return np.zeros(len(values), bool)
     windows = sliding_window_view(values, width)
+    # On a slope, the course itself would pass for scatter.
+    windows = windows - np.outer(np.median(np.diff(windows), axis=1), np.arange(width) - _SIDE)
     medians = np.median(windows, axis=1)
     scatter = np.median(np.abs(windows - medians[:, None]), axis=1) / NORMAL_MEDIAN
     medians, scatter = (np.pad(one, _SIDE, mode="edge") for one in (medians, scatter))
@@ -34,7 +39,8 @@ def gross_outliers(values: Floats, levels: Floats | float) -> NDArray[np.bool_]:
     is_gross[ends] &= distances[ends] > _GROSS * np.ptp(
         values[_SIDE:-_SIDE][~is_gross[_SIDE:-_SIDE]]
     )
-    return np.asarray(is_gross | error_marks(values))
+    is_gross[~is_limit] |= error_marks(values[~is_limit])
+    return np.asarray(is_gross)
 
 
 def error_marks(values: Floats) -> NDArray[np.bool_]:
@@ -48,7 +54,10 @@ def error_marks(values: Floats) -> NDArray[np.bool_]:
 
 
 def suspects(
-    observations: Observations, scores: Floats, counts: NDArray[np.bool_]
+    observations: Observations,
+    scores: Floats,
+    counts: NDArray[np.bool_],
+    outliers: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
     """Mark the values whose `scores` are far off, and the worst among their neighbours.
 
@@ -56,11 +65,11 @@ def suspects(
     """
     marked = np.zeros(len(scores), bool)
     for entries in observations.by_sensor:
-        own = entries[counts[entries]]
-        if len(own) > 2 * _SIDE + 1:
-            sizes = _relative(scores[own], scores[own])
+        own, ordinary = entries[~outliers[entries]], entries[counts[entries]]
+        if len(ordinary) > 2 * _SIDE + 1:
+            sizes = _relative(scores[own], scores[ordinary])
             worst = sliding_window_view(np.pad(sizes, _SIDE), 2 * _SIDE + 1).max(axis=1)
-            marked[own] = (sizes > _FAR) & (sizes == worst)
+            marked[own] = (sizes > FAR) & (sizes == worst)
             # A miss at the very start shows a wrong initial state.
             marked[own[0]] = False
     return marked
@@ -81,7 +90,7 @@ def confirmed(
             beside = scores[others[np.clip([after - 1, after], 0, len(others) - 1)]]
             sizes = _relative(scores[own], scores[others])
             near = np.maximum(_NEAR, sizes / _GROSS)
-            kept[own] = (sizes > _FAR) & (_relative(beside, scores[others]).max(axis=0) < near)
+            kept[own] = (sizes > FAR) & (_relative(beside, scores[others]).max(axis=0) < near)
     return kept
 
 

@@ -201,7 +201,7 @@ class Noise:
                 correction += match.correction
             families.append(family)
 
-        own = np.flatnonzero(censoring)
+        own = np.flatnonzero((censoring != 0) & ~self.outliers)
         shifts, wanted, likelihood = _censored(
             distances[own], doubts[own], plain[own], censoring[own]
         )
