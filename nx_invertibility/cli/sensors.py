@@ -153,8 +153,8 @@ def _observables_suffice(subject: Subject, inputs: list[Any], excluded: list[Any
     model = subject.equations
     if model is None or not model.outputs or any(id in model.outputs for id in excluded):
         return False
-    from nx_invertibility.models.criteria.finding import NoRankError
     from nx_invertibility.models.criteria.oracle import ModelRank
+    from nx_invertibility.models.criteria.result import NoRankError
 
     try:
         rank = ModelRank(model, inputs, list(model.outputs)).rank(inputs, model.outputs)

@@ -140,7 +140,7 @@ def offering_the_graph(subject: Subject) -> Iterator[None]:
     if subject.equations is None:
         yield
         return
-    from nx_invertibility.models.criteria.finding import NoRankError
+    from nx_invertibility.models.criteria.result import NoRankError
 
     try:
         yield

@@ -11,7 +11,7 @@ from nx_invertibility.algorithms.explanation import remedy
 from nx_invertibility.algorithms.invertibility import structural_invertibility
 from nx_invertibility.errors import NotInvertibleError, warn
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.models.criteria.matroids import raising
+from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
 from nx_invertibility.models.criteria.oracle import ModelRank
 from nx_invertibility.models.influence import influence_graph
 from nx_invertibility.wording import listing

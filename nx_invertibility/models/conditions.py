@@ -1,4 +1,7 @@
-"""The experimental conditions of a PEtab problem, and the measurements of the chosen one."""
+"""A PEtab problem's experimental conditions, and the measurements of the chosen condition.
+
+Users' pickles refer to these classes and their fields by name, so they must not move.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +16,7 @@ from nx_invertibility.wording import listing
 
 
 class EstimatedParameter(NamedTuple):
-    """A parameter with ``estimate`` set in the parameter table: its nominal value and bounds."""
+    """A parameter that PEtab's parameter table marks for estimation, with its value and bounds."""
 
     name: str
     nominal: float
@@ -23,9 +26,10 @@ class EstimatedParameter(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseFormula:
-    """A standard deviation as a formula of the `prediction`, the time and `estimated` parameters.
+    """The noise's standard deviation as a formula.
 
-    `symbols` stand for those, in that order.
+    `symbols` are the formula's arguments: the predicted value, the time, and then the `estimated`
+    parameters.
     """
 
     formula: Any
@@ -34,10 +38,11 @@ class NoiseFormula:
 
     @property
     def follows_prediction(self) -> bool:
+        """Whether the noise depends on the predicted value."""
         return self.symbols[0] in self.formula.free_symbols
 
     def deviations(self, values: Mapping[str, float], predicted: Floats, times: Floats) -> Floats:
-        """Evaluate the formula, with the `values` of the parameters by name."""
+        """Return the standard deviation at each time. `values` holds the parameters by name."""
         arguments = predicted, times, *(values[one.name] for one in self.estimated)
         (found,) = _compiled(self.symbols, self.formula)(*arguments)
         return np.broadcast_to(found, predicted.shape)
@@ -45,22 +50,22 @@ class NoiseFormula:
 
 @lru_cache(1024)
 def _compiled(symbols: tuple[Any, ...], formula: Any) -> Callable[..., list[Any]]:
-    # Matrices are spared the second that SymPy takes to load.
+    # Imported here because SymPy takes a second to load, and matrices do not need it.
     from nx_invertibility.models.expressions.numeric import NumericFunction
 
     return NumericFunction(symbols, [formula])
 
 
 class Measurement(NamedTuple):
-    """One row of a measurement table. `time` is infinite for the steady state.
+    """One row of a PEtab measurement table. `time` is infinite for the steady state.
 
-    `sensor` is the id of what the row measures. That is its `observable`, unless the row has
-    other observable parameters than the condition's first row of that observable.
+    `sensor` is the id of what the row measures. It equals `observable`, unless the row's observable
+    parameters differ from those of the condition's first row for that observable.
 
-    `std` is the standard deviation of the noise, on the scale of the `transformation`. Where the
-    noise depends on the observable, the measured value stands in. It is NaN where the noise has
-    no value, or depends on the states in another way; `std_formula` gives it in any case.
-    `noise` is what a fit uses, and None where it cannot be had.
+    `std` is the noise's standard deviation, on the scale of the `transformation`. If the noise
+    depends on the observable, `std` is evaluated at the measured value. It is NaN if the noise has
+    no value or depends on the states in another way. `std_formula` is always given. `noise` is the
+    form that a fit uses, or None if the formula cannot be put into that form.
     """
 
     observable: str
@@ -76,12 +81,14 @@ class Measurement(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """The `ids` to choose from, and the one that is applied, if any.
+    """The conditions of a model. For a model that is no PEtab problem, all fields are empty.
 
-    `doubts` are what a time course should warn of. A `fault` in the measurement table does not
-    concern the equations, so it waits until somebody asks for the rows. `estimated` lists what
-    the parameter table marks so. Where none is chosen, `whole` can make a model for each; it
-    holds the files' content, and is no part of a pickle.
+    `ids` lists the conditions, and `chosen` is the one that is applied. `rows` are its
+    measurements. `doubts` are warnings to issue before a simulation. `fault` holds the arguments of
+    a `FormatError` in the measurement table; it does not affect the equations, so it is raised only
+    when the rows are needed. `estimated` lists the parameters marked for estimation. If no
+    condition is chosen, `whole` can build a model for each condition; it holds the files' content,
+    and is not pickled.
     """
 
     ids: tuple[str, ...] = ()
@@ -96,7 +103,7 @@ class Conditions:
         return {name: value for name, value in vars(self).items() if name != "whole"}
 
     def warn_before_simulating(self) -> None:
-        """Warn if no condition is chosen, or the chosen one leaves something open."""
+        """Warn if no condition is chosen, and issue the chosen condition's own warnings."""
         if self.ids and self.chosen is None:
             warn(
                 "No experimental condition is chosen, so the values in which they differ are "

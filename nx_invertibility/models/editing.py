@@ -1,4 +1,4 @@
-"""New models from old ones: matrices as equations, further reactions and other values."""
+"""Deriving models from other models: matrices as equations, added reactions, changed values."""
 
 import copy
 import re
@@ -19,10 +19,10 @@ with needs_extra("models"):
 
 
 def as_equations(given: object, caller: str) -> OdeModel:
-    """Return any model in continuous time as an `OdeModel`.
+    """Return any continuous-time model as an `OdeModel`. `caller` is named in error messages.
 
-    A linear system starts at 0, its inputs become parameters of value 0, and the state with the
-    number 2 is called ``x2``.
+    A linear system starts at 0, and its inputs become parameters with the value 0. Numbered states
+    are renamed, so that state 2 becomes ``x2``.
     """
     if not is_model(given):
         raise TypeError(
@@ -35,8 +35,8 @@ def as_equations(given: object, caller: str) -> OdeModel:
         return model
     if model.dt is not None:
         raise ValueError(f"{caller} needs a system in continuous time, but this one is discrete.")
-    own, names = model._names, dict[Any, str]()
-    for id in (*own.states, *own.inputs):
+    own_names, names = model._names, dict[Any, str]()
+    for id in (*own_names.states, *own_names.inputs):
         name = re.sub(r"^(?=\d)|^$", "x", re.sub(r"\W", "", str(id)))
         while name == "t" or name in names.values():
             name += "_"
@@ -50,17 +50,20 @@ def as_equations(given: object, caller: str) -> OdeModel:
             for row in zip(matrix.rows, matrix.data, strict=True)
         ]
 
-    states, outputs = [names[id] for id in own.states], [names.get(id, id) for id in own.outputs]
+    states, outputs = (
+        [names[id] for id in own_names.states],
+        [names.get(id, id) for id in own_names.outputs],
+    )
     return OdeModel(
         dict(zip(states, formulas(model.A, model.B), strict=True)),
         outputs=dict(zip(map(str, outputs), formulas(model.C, model.D), strict=True)),
-        parameters={names[id]: 0 for id in own.inputs},
+        parameters={names[id]: 0 for id in own_names.inputs},
         initial=dict.fromkeys(states, 0),
     )
 
 
 def free_name(model: OdeModel, wanted: str, taken: Iterable[str] = ()) -> str:
-    """Return the wanted name, with a number after it if the model has that name already."""
+    """Return `wanted`, with a number appended if the model or `taken` has that name already."""
     used, name, number = {*model._system.symbols, *model.outputs, *taken}, wanted, 1
     while name in used:
         number += 1
@@ -69,7 +72,10 @@ def free_name(model: OdeModel, wanted: str, taken: Iterable[str] = ()) -> str:
 
 
 def with_formulas(model: OdeModel, values: Mapping[str, Expression]) -> OdeModel:
-    """Set parameters and initial values to numbers or formulas. A new name becomes a parameter."""
+    """Return a copy with parameters and initial values set to numbers or formulas.
+
+    A name that the model does not have becomes a new parameter.
+    """
     edited, system = copy.copy(model), model._system.copy()
     for name, formula in values.items():
         system.initial[system.symbols.get(name) or system.declare(name)] = formula
@@ -81,7 +87,10 @@ def with_formulas(model: OdeModel, values: Mapping[str, Expression]) -> OdeModel
 def with_reaction(
     model: OdeModel, stoichiometry: Mapping[str, float], rate: Expression
 ) -> OdeModel:
-    """Add a reaction, whose rate is per volume of its first species' compartment."""
+    """Return a copy with a further reaction.
+
+    `rate` is per unit volume of the compartment of the first species in `stoichiometry`.
+    """
     edited, system = copy.copy(model), model._system.copy()
     reaction = system.declare(free_name(model, "added_reaction"))
     system.reactions.append(reaction.name)
@@ -99,7 +108,7 @@ def reaction_effects(
 ) -> tuple[Expression, dict[str, Expression]]:
     """Return the first species' volume, and what a rate of 1 adds to each state's derivative.
 
-    Between compartments, a reaction conserves amounts and not concentrations.
+    A reaction between compartments conserves amounts, so concentrations are scaled by the volumes.
     """
     system = model._system
     volumes = {
@@ -107,7 +116,8 @@ def reaction_effects(
         for name in stoichiometry
         if (symbol := system.symbols[name]) in system.species
     }
-    own = next(iter(volumes.values()), sympy.S.One)
-    return own, {
-        name: exact(count) * own / volumes.get(name, own) for name, count in stoichiometry.items()
+    volume = next(iter(volumes.values()), sympy.S.One)
+    return volume, {
+        name: exact(count) * volume / volumes.get(name, volume)
+        for name, count in stoichiometry.items()
     }

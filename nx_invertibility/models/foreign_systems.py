@@ -1,4 +1,4 @@
-"""The linear systems of other libraries, as a `LinearSystem`."""
+"""Converting the linear systems of other libraries to a `LinearSystem`."""
 
 from typing import Any
 
@@ -17,19 +17,19 @@ from nx_invertibility.models.recognition import (
 
 # The names under which libraries and files state the sampling time.
 SAMPLING_TIME_NAMES = ("dt", "ts", "Ts", "sampling_time", "sample_time")
-# The names under which MATLAB's models, and objects made from them, keep a dead time.
+# The attributes in which MATLAB's models, and objects made from them, store a dead time.
 DELAY_NAMES = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
 
 
 def as_linear_system(x: Any) -> LinearSystem | None:
-    """Return a state-space object or a transfer function as ours, and None for anything else."""
+    """Convert a state-space object or a transfer function; return None for anything else."""
     if isinstance(x, LinearSystem):
         return x
     if letters := matrix_attributes(x):
         require_identity(getattr(x, "E", None))
         A, B, C, D = (getattr(x, letter) for letter in letters)
     elif is_transfer_function(x):
-        A, B, C, D = _realisation(x)
+        A, B, C, D = _state_space_realisation(x)
     else:
         return as_linear_system(x.G) if holds_transfer_function(x) else None
     stated = [getattr(x, name) for name in SAMPLING_TIME_NAMES if hasattr(x, name)]
@@ -65,7 +65,7 @@ def _nfoursid_labels(system: Any, letter: str) -> Labels:
 
 
 def require_identity(E: Matrix | None) -> None:
-    """Refuse a descriptor system. MATLAB writes an empty matrix for the identity."""
+    """Refuse a descriptor system ``E dx/dt = A x + B w``, unless E is the identity or empty."""
     if E is None or 0 in np.shape(E):
         return
     matrix = sparse.csr_array(real_matrix("E", E, flat=(1, -1)))
@@ -76,14 +76,18 @@ def require_identity(E: Matrix | None) -> None:
         )
 
 
-def _realisation(transfer: Any) -> tuple[Floats, Floats, Floats, Floats]:
-    """Give each input one block in controller form for each of its distinct denominators."""
+def _state_space_realisation(transfer: Any) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return A, B, C and D of a transfer matrix.
+
+    Each input gets one block in controller canonical form for each of its distinct denominators.
+    The realisation need not be minimal.
+    """
     if not hasattr(transfer, "num") and np.ndim(transfer.zeros) == 1:
-        # SciPy's own conversion drops coefficients below 1e-14, as a slow system has them.
+        # SciPy's own conversion drops coefficients below 1e-14, which occur in slow systems.
         numerators = [[transfer.gain * np.atleast_1d(np.poly(transfer.zeros))]]
         denominators = [[np.atleast_1d(np.poly(transfer.poles))]]
     elif hasattr(transfer, "to_tf") and not hasattr(transfer, "ninputs"):
-        polynomials = transfer.to_tf()  # SciPy's have one input and one denominator.
+        polynomials = transfer.to_tf()  # SciPy's have one input and one common denominator.
         numerators = [[row] for row in np.atleast_2d(polynomials.num)]
         denominators = [[polynomials.den]] * len(numerators)
     else:
@@ -109,7 +113,7 @@ def _realisation(transfer: Any) -> tuple[Floats, Floats, Floats, Floats]:
     if not blocks:  # A pure gain still needs a state.
         return np.zeros((1, 1)), np.zeros((1, D.shape[1])), np.zeros((len(D), 1)), D
     A = linalg.block_diag(*(linalg.companion([1, *coefficients]) for _, coefficients in blocks))
-    firsts = np.cumsum([0, *(len(coefficients) for _, coefficients in blocks)])[:-1]
+    first_states = np.cumsum([0, *(len(coefficients) for _, coefficients in blocks)])[:-1]
     B = np.zeros((len(A), D.shape[1]))
-    B[firsts, [column for column, _ in blocks]] = 1
+    B[first_states, [column for column, _ in blocks]] = 1
     return A, B, np.hstack(list(blocks.values())), D

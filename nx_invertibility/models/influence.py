@@ -11,13 +11,16 @@ from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.models.foreign_systems import as_linear_system
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Names, chosen_matrices
-from nx_invertibility.models.recognition import is_ode_model
+from nx_invertibility.models.recognition import ModelLike, is_ode_model
+from nx_invertibility.positions import Nodes
 
 if TYPE_CHECKING:
     from nx_invertibility.models.ode import OdeModel
 
 
-def influence_graph(x: Any, *, inputs: Any = None, sensors: Any = None) -> nx.DiGraph:
+def influence_graph(
+    x: ModelLike, *, inputs: Nodes | None = None, sensors: Nodes | None = None
+) -> nx.DiGraph:
     """Return the graph with an edge i → j wherever i appears in the equation of j.
 
     Parameters
@@ -29,10 +32,10 @@ def influence_graph(x: Any, *, inputs: Any = None, sensors: Any = None) -> nx.Di
         adjacency matrix.
     inputs : name or iterable of names, optional
         States, columns of B, parameters, boundary species or reactions, by id or by unique
-        display name. Those that are no nodes yet are added. By default the columns of B.
+        display name. Any that is not a node yet is added. By default the columns of B.
     sensors : name or iterable of names, optional
         States, outputs, targets of assignment rules, reactions (their flux) or formulas such as
-        ``"s2 + s3"``. Those that are no nodes yet are added. By default the outputs.
+        ``"s2 + s3"``. Any that is not a node yet is added. By default the outputs.
 
     Returns
     -------
@@ -59,15 +62,15 @@ def influence_graph(x: Any, *, inputs: Any = None, sensors: Any = None) -> nx.Di
 
     Notes
     -----
-    Parameters count as unknown numbers: an edge stays although its parameter is zero. Every
-    branch and condition of a piecewise formula counts. So the graph's rank is an upper bound of
-    the rank of the equations [1]_.
+    The edge i → j means that ``∂f_j/∂x_i`` may be non-zero. The parameters' values are ignored,
+    so an edge stays even if its parameter is zero, and every branch and condition of a piecewise
+    formula gives edges. The graph's rank is therefore an upper bound on the equations' rank [1]_.
 
     References
     ----------
-    .. [1] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural
-       invertibility and optimal sensor node placement for error and input reconstruction in
-       dynamic systems", Physical Review X 9, 041046 (2019).
+    .. [1] Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and
+       optimal sensor node placement for error and input reconstruction in dynamic systems.
+       Physical Review X 9, 041046.
 
     Examples
     --------
@@ -97,8 +100,8 @@ def influence_graph(x: Any, *, inputs: Any = None, sensors: Any = None) -> nx.Di
     return graph
 
 
-def as_model(x: Any, caller: str) -> "LinearSystem | OdeModel":
-    """Return any accepted form of a model as one of our two classes."""
+def as_model(x: ModelLike, caller: str) -> "LinearSystem | OdeModel":
+    """Convert any accepted model to a `LinearSystem` or `OdeModel`; errors name the `caller`."""
     if is_ode_model(x):
         return cast("OdeModel", x)
     if system := as_linear_system(x):
@@ -148,6 +151,6 @@ def _equation_edges(
     for effect, causes in dependencies(model, names, inputs, sensors):
         checkpoint()
         for cause in causes:
-            # A measured input is one node, with no need of a loop.
+            # An input that is also a sensor is a single node, without a self-loop.
             if cause != effect or effect in model.rhs:
                 yield cause, effect

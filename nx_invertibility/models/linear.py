@@ -1,6 +1,7 @@
-"""A linear system in state-space form."""
+"""`LinearSystem`: a linear time-invariant system in state-space form."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +13,15 @@ from nx_invertibility.models.real_matrices import Matrix, real_matrix
 
 __all__ = ["LinearSystem", "Matrix"]
 
+# One degree of freedom of a structure, several, or a matrix of weights over all of them.
+DegreesOfFreedom: TypeAlias = int | Sequence[int] | Matrix
+
 
 class LinearSystem:
     """The system ``dx/dt = A x + B w``, ``y = C x + D w``, whose inputs ``w`` are unknown.
 
-    The letters are those of control theory. Kahl et al. write ``D`` for our `B`, and have no
-    direct feedthrough.
+    It has N states, M inputs and P outputs. As is usual in control theory, `B` is the input
+    matrix and `D` the direct feedthrough.
 
     Parameters
     ----------
@@ -31,7 +35,8 @@ class LinearSystem:
         The direct feedthrough. Left out or given as ``0``, there is none.
     dt : float, optional
         The sampling time of a system in discrete time, ``x[k+1] = A x[k] + B w[k]``. None and 0
-        mean continuous time. True leaves it unstated, and times then count the steps.
+        mean continuous time. True means discrete time with an unknown sampling time; times
+        then count the steps.
 
     Attributes
     ----------
@@ -54,10 +59,6 @@ class LinearSystem:
     The states are called ``0, 1, ...``, the inputs ``"u0", "u1", ...`` and the outputs
     ``"y0", "y1", ...``. The labels of pandas DataFrames replace these names, and the rows and
     columns of B, C and D are matched by label.
-
-    References
-    ----------
-    H. H. Rosenbrock, State-Space and Multivariable Theory, Nelson (1970).
 
     Examples
     --------
@@ -105,11 +106,11 @@ class LinearSystem:
         M: Matrix,
         C: Matrix | None,
         K: Matrix,
-        forces: Any = None,
+        forces: DegreesOfFreedom | None = None,
         *,
-        displacement: Any = None,
-        velocity: Any = None,
-        acceleration: Any = None,
+        displacement: DegreesOfFreedom | None = None,
+        velocity: DegreesOfFreedom | None = None,
+        acceleration: DegreesOfFreedom | None = None,
     ) -> Self:
         """Return the structure ``M q'' + C q' + K q = forces`` in state-space form.
 
@@ -122,14 +123,15 @@ class LinearSystem:
             matrix has a column of N weights for each force.
         displacement, velocity, acceleration : int, sequence of int or matrix, optional
             The degrees of freedom that have such a sensor, or a two-dimensional matrix with a row
-            of N weights for each sensor. Without any of the three, all are outputs.
+            of N weights for each sensor. If all three are omitted, every displacement,
+            velocity and acceleration is an output.
 
         Returns
         -------
         LinearSystem
             At the degree of freedom 2, the displacement is ``"q2"``, the velocity ``"v2"``, the
-            acceleration ``"a2"`` and the force ``"f2"``. What a matrix gives is called
-            ``"force0"``, ``"displacement0"`` and so on.
+            acceleration ``"a2"`` and the force ``"f2"``. Forces and sensors given by a matrix of
+            weights are called ``"force0"``, ``"displacement0"`` and so on.
 
         Raises
         ------
@@ -158,7 +160,7 @@ class LinearSystem:
 
     @property
     def dt(self) -> float | None:
-        """The sampling time."""
+        """The sampling time: None in continuous time, and True if it is unknown."""
         return self._dt
 
     @property

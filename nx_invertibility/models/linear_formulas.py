@@ -1,13 +1,13 @@
-"""Sensors of a linear system that are weighted sums, such as ``"x1 + 2*x2"``.
+"""Parsing sensors of a linear system that are weighted sums, such as ``"x1 + 2*x2"``.
 
-Matrices must work without SymPy, so the text is read with Python's parser. It is never run.
+Linear systems must work without SymPy, so the text is parsed with Python's `ast`. It is never run.
 """
 
 import ast
 import math
 from collections.abc import Callable, Hashable
 
-# The key of a term that holds no signal.
+# The dictionary key for the constant term.
 _CONSTANT = object()
 _NOT_LINEAR = (
     "a sensor of a linear system must be a weighted sum of states and outputs. "
@@ -16,7 +16,10 @@ _NOT_LINEAR = (
 
 
 def parse_weighted_sum(text: str, id_of: Callable[[str], Hashable]) -> dict[Hashable, float]:
-    """Return the weight of each signal; raise ValueError if `text` is no weighted sum."""
+    """Return each signal's weight by its id; raise ValueError if `text` is no weighted sum.
+
+    `id_of` resolves a name in the text to an id.
+    """
     try:
         weights = _weights(ast.parse(text.strip(), mode="eval").body, id_of)
     except (SyntaxError, RecursionError, MemoryError):

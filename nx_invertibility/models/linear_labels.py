@@ -1,4 +1,7 @@
-"""The names of a linear system's signals, from DataFrames and from python-control."""
+"""Naming a linear system's states, inputs and outputs, by DataFrame labels or by number.
+
+Users' pickles refer to `SignalNames` by this module, so the class must not move.
+"""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -9,13 +12,13 @@ from scipy import sparse
 
 from nx_invertibility.wording import listing
 
-# None where the rows or columns are only numbered from 0.
+# The labels of rows or columns; None if they are only numbered from 0.
 Labels: TypeAlias = list[Hashable] | None
 
 
 @dataclass(frozen=True)
 class SignalNames:
-    """The ids of states, inputs and outputs. Only an output that is a state shares its id.
+    """The ids of a system's signals. They are distinct, unless an output is exactly a state.
 
     `display_names` holds the labels that could not become ids because another signal has them.
     """
@@ -27,7 +30,7 @@ class SignalNames:
 
 
 def signal_names(C: Any, D: Any, states: Labels, inputs: Labels, outputs: Labels) -> SignalNames:
-    """Give each signal its label as its id, or its number where that is missing or taken."""
+    """Use each signal's label as its id, or a numbered id if the label is missing or taken."""
     for kind, labels in (("state", states), ("input", inputs), ("output", outputs)):
         if repeated := [label for label, count in Counter(labels or ()).items() if count > 1]:
             raise ValueError(f"Several {kind}s are labelled {repeated[0]!r}. Rename them.")
@@ -36,7 +39,7 @@ def signal_names(C: Any, D: Any, states: Labels, inputs: Labels, outputs: Labels
     reserved = {*state_ids, *(inputs or ()), *(outputs or ())}
     display_names: dict[Hashable, str] = {}
 
-    def substitute(name: str, label: Hashable) -> str:
+    def fallback_id(name: str, label: Hashable) -> str:
         while name in reserved:
             name += "_"
         reserved.add(name)
@@ -44,12 +47,12 @@ def signal_names(C: Any, D: Any, states: Labels, inputs: Labels, outputs: Labels
             display_names[name] = label
         return name
 
-    def keeps(label: Hashable) -> bool:
-        # A number that labels a state too means the state.
+    def is_usable(label: Hashable) -> bool:
+        # A number that is also a state's label refers to that state.
         return isinstance(label, str) or (label is not None and label not in position_of)
 
     input_ids = [
-        label if keeps(label) else substitute(f"u{column}", label)
+        label if is_usable(label) else fallback_id(f"u{column}", label)
         for column, label in enumerate(inputs or [None] * D.shape[1])
     ]
     taken = set(input_ids)
@@ -58,17 +61,18 @@ def signal_names(C: Any, D: Any, states: Labels, inputs: Labels, outputs: Labels
         if label not in taken and label in position_of and _is_state(C, D, row, position_of[label]):
             output_ids.append(label)
         else:
-            is_free = keeps(label) and label not in taken
-            output_ids.append(label if is_free else substitute(f"y{row}", label))
+            is_free = is_usable(label) and label not in taken
+            output_ids.append(label if is_free else fallback_id(f"y{row}", label))
             taken.add(output_ids[-1])
     state_ids = [
-        substitute(f"x[{position}]", state) if state in taken else state
+        fallback_id(f"x[{position}]", state) if state in taken else state
         for position, state in enumerate(state_ids)
     ]
     return SignalNames(state_ids, input_ids, output_ids, display_names)
 
 
 def _is_state(C: Any, D: Any, row: int, state: int) -> bool:
+    """Say whether the output in `row` is exactly the state at this index."""
     weights, feedthrough = sparse.coo_array(C[[row]]), sparse.coo_array(D[[row]])
     return (weights.col.tolist(), weights.data.tolist(), feedthrough.nnz) == ([state], [1], 0)
 
@@ -81,14 +85,17 @@ def control_labels(system: Any, kind: str) -> Labels:
 
 
 def align_tables(A: Any, B: Any, C: Any, D: Any) -> tuple[list[Any], list[Labels]]:
-    """Return the matrices in matching order, and the labels of states, inputs and outputs."""
+    """Reorder B, C and D to match by label. Return all four, and the signals' labels.
+
+    The labels are those of the states, the inputs and the outputs.
+    """
     states = _state_labels(A)
     inputs = _labels(B, "columns") or _labels(D, "columns")
     outputs = next((_labels(M, "index") for M in (C, D) if _has_labelled_rows(M)), None)
-    B = _ordered("B", B, "index", states)
-    C = _ordered("C", C, "columns" if hasattr(C, "columns") else "index", states)
+    B = _reordered("B", B, "index", states)
+    C = _reordered("C", C, "columns" if hasattr(C, "columns") else "index", states)
     if hasattr(D, "columns"):
-        D = _ordered("D", _ordered("D", D, "index", outputs), "columns", inputs)
+        D = _reordered("D", _reordered("D", D, "index", outputs), "columns", inputs)
     return [A, B, C, D], [states, inputs, outputs]
 
 
@@ -107,7 +114,8 @@ def _state_labels(A: Any) -> Labels:
     if not hasattr(A, "columns"):
         return None
     rows, columns = list(getattr(A, "index", ())), list(A.columns)
-    # A CSV file gives numbers in the index and the same as text in the header.
+    # pandas reads numeric labels from a CSV file as numbers in the index, but as text in the
+    # header.
     row_texts, column_texts = list(map(str, rows)), list(map(str, columns))
     if row_texts == column_texts:
         return _labels(A, "index")
@@ -115,13 +123,15 @@ def _state_labels(A: Any) -> Labels:
         raise ValueError("A's rows and columns are in different orders. Use A[A.index].")
     by_row, by_column = _labels(A, "index"), _labels(A, "columns")
     if by_row and by_column and len(rows) == len(columns) and set(row_texts) & set(column_texts):
-        odd = sorted(set(row_texts) ^ set(column_texts))
-        raise ValueError(f"A's rows and columns differ in the labels {listing(odd)}. Match them.")
+        unmatched = sorted(set(row_texts) ^ set(column_texts))
+        raise ValueError(
+            f"A's rows and columns differ in the labels {listing(unmatched)}. Match them."
+        )
     return by_column or by_row
 
 
-def _ordered(name: str, table: Any, axis: str, wanted: Labels) -> Any:
-    """Sort one axis of a table by label. Unrelated labels leave the order as it is."""
+def _reordered(name: str, table: Any, axis: str, wanted: Labels) -> Any:
+    """Reorder one axis of a DataFrame to `wanted`. If no label matches, keep the order."""
     labels = _labels(table, axis)
     if labels is None or wanted is None or len(labels) != len(wanted):
         return table

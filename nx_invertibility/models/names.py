@@ -1,4 +1,9 @@
-"""What a user's names mean in a model of either class. Nothing here loads SymPy for a matrix."""
+"""Resolving a user's names for inputs and sensors to a model's ids.
+
+An *id* is the model's own key for a state, parameter, reaction or output. A user may also give a
+display name, a position such as ``"u0"``, or, for a sensor, a formula. For a `LinearSystem`, this
+module does not import SymPy.
+"""
 
 import re
 from collections import defaultdict
@@ -28,15 +33,15 @@ _TOTAL = re.compile(r"\s*total\s*\((.+)\)\s*", re.DOTALL)
 
 
 class UnusableNameError(nx.NodeNotFound, ValueError):  # type: ignore[misc]
-    """A name is ambiguous, is of the wrong kind, or is a broken formula."""
+    """A name is ambiguous, names the wrong kind of thing, or is a malformed formula."""
 
 
 class Names:
-    """A model's ids by kind, and the way from a user's names to them.
+    """A model's ids by kind, with methods that resolve a user's names to ids.
 
-    `inputs` and `outputs` are those that the model declares. `rules` are the targets of
-    assignment rules, and a `graph`'s edges count as `reactions`. An id wins over a display name,
-    and that over a position such as ``"u0"``.
+    `inputs` and `outputs` are those that the model declares. `rules` are the targets of assignment
+    rules. The edges of a `graph` count as `reactions`. A name is tried first as an id, then as a
+    display name, then as a position such as ``"u0"``.
     """
 
     def __init__(self, model: Model) -> None:
@@ -67,11 +72,11 @@ class Names:
 
     @property
     def places(self) -> list[Any]:
-        """Where inputs may act unless a user says otherwise: a graph's nodes, or all states."""
+        """The default candidates for inputs: a network model's nodes, or else all states."""
         return list(self.graph.network if self.graph else self.states)
 
     def display_name(self, id: Hashable) -> str | None:
-        """Return the name that the model shows for an id, if it has one that differs."""
+        """Return an id's display name, or None if it has none that differs from the id."""
         name = self._display_names.get(id)
         return None if name == id else name
 
@@ -82,21 +87,23 @@ class Names:
 
     def state_id(self, name: Any) -> Any:
         """Return the id of a state."""
-        return self._id(name, self._state_ids, "state")
+        return self._resolve(name, self._state_ids, "state")
 
     def parameter_id(self, name: Any) -> Any:
         """Return the id of a parameter or boundary species."""
-        return self._id(name, _index(self.parameters), "parameter")
+        return self._resolve(name, _identity_map(self.parameters), "parameter")
 
     def state_or_parameter_id(self, name: Any) -> Any:
         """Return the id of something that has an initial or constant value."""
-        return self._id(name, _index(self.states, self.parameters), "state or parameter")
+        return self._resolve(
+            name, _identity_map(self.states, self.parameters), "state or parameter"
+        )
 
     def input_id(self, name: Any) -> Any:
         """Return the id of a state, declared input, parameter, boundary species or reaction."""
         model = self._model
         found = self._find(name, self._input_ids)
-        if found is None and self._find(name, _index(self.outputs)) is not None:
+        if found is None and self._find(name, _identity_map(self.outputs)) is not None:
             raise UnusableNameError(
                 f"{name!r} is an output, which no input can act on. Name a state."
             )
@@ -111,7 +118,7 @@ class Names:
         found = self._find(name, self._sensor_ids)
         if found is not None:
             return found
-        if self._find(name, _index(self.inputs)) is not None:
+        if self._find(name, _identity_map(self.inputs)) is not None:
             raise UnusableNameError(
                 f"{name!r} is an unknown input, so no sensor. Name a state or output."
             )
@@ -121,7 +128,7 @@ class Names:
         return str(name)
 
     def input_ids(self, inputs: Any) -> list[Any]:
-        """Resolve one name or many, by default the declared inputs. A repeat is an error."""
+        """Resolve one or several inputs, by default the declared ones. Repeats are an error."""
         ids = self.inputs if inputs is None else self._each(inputs, self.input_id)
         if len(set(ids)) < len(ids):
             repeated = next(id for id in ids if ids.count(id) > 1)
@@ -132,7 +139,7 @@ class Names:
         return self.graph.each_once(ids) if self.graph else list(ids)
 
     def sensor_ids(self, sensors: Any) -> list[Any]:
-        """Resolve one name or many, by default the outputs. A repeat counts once."""
+        """Resolve one or several sensors, by default the outputs. Repeats count once."""
         ids = self.outputs if sensors is None else self._each(sensors, self.sensor_id)
         return list(dict.fromkeys(ids))
 
@@ -149,9 +156,9 @@ class Names:
         return self.sensor_id(int(name) if is_numbered else name)
 
     def formula(self, text: str) -> Any:
-        """Read a sensor's formula: weights by id for a LinearSystem, else a SymPy expression.
+        """Parse a sensor's formula: to weights by id for a `LinearSystem`, else to SymPy.
 
-        That of a total is its integrand, since integrating changes no graph and no rank.
+        For ``total(x)`` this is the formula of x, since integrating changes neither graph nor rank.
         """
         model = self._model
         if (integrand := self.integrand(text)) is not None:
@@ -165,7 +172,7 @@ class Names:
                 return parse_weighted_sum(text, self._term_id)
             return _parse_sensor(model, text, lambda term: self._find(term, self._sensor_ids))
         except ValueError as error:
-            hint = did_you_mean(text, self._spellings(self._sensor_ids))
+            hint = did_you_mean(text, self._accepted_names(self._sensor_ids))
             if re.search(r"\btotal\s*\(", text):
                 hint = " A total must stand alone, as in 'total(2*x + y)'."
             reason = str(error) if str(error).endswith((".", "?")) else f"{error}."
@@ -181,15 +188,15 @@ class Names:
 
     @cached_property
     def _state_ids(self) -> dict[Any, Any]:
-        return _index(self.states)
+        return _identity_map(self.states)
 
     @cached_property
     def _input_ids(self) -> dict[Any, Any]:
-        return _index(self.states, self.inputs, self.parameters, self.reactions, self.rules)
+        return _identity_map(self.states, self.inputs, self.parameters, self.reactions, self.rules)
 
     @cached_property
     def _sensor_ids(self) -> dict[Any, Any]:
-        return _index(self.states, self.outputs, self.rules, self.reactions, self.parameters)
+        return _identity_map(self.states, self.outputs, self.rules, self.reactions, self.parameters)
 
     @cached_property
     def _ids_by_display_name(self) -> dict[str, list[Any]]:
@@ -200,11 +207,11 @@ class Names:
 
     @cached_property
     def _ids_by_position(self) -> dict[Any, Any]:
-        """Map the names that a linear system's signals have without labels."""
+        """Map positional names, such as ``"u0"`` and ``"x[2]"``, to a linear system's ids."""
         if not isinstance(self._model, LinearSystem) or self.graph:
             return {}
         ids: dict[Any, Any] = {f"x[{number}]": id for number, id in enumerate(self.states)}
-        # Among labels from 1 to N, a 0 is a mistake and not the first state.
+        # If the labels are numbers, such as 1 to N, a 0 is a mistake and not the first state.
         if not any(isinstance(state, Number) or str(state).isdigit() for state in self.states):
             ids.update(enumerate(self.states))
         for letter, signals in (("u", self.inputs), ("y", self.outputs)):
@@ -214,28 +221,30 @@ class Names:
         return {position: id for position, id in ids.items() if position not in own}
 
     def _each(self, names: Any, id_of: Callable[[Any], Any]) -> list[Any]:
-        is_one = (
+        """Resolve one name or several with `id_of`. A set is put into the model's order."""
+        is_single_name = (
             isinstance(names, str | bytes)
             or not isinstance(names, Iterable)
             or (isinstance(names, tuple) and (names in self._input_ids or names in self.outputs))
         )
         if self.graph and isinstance(names, OutEdgeView | OutEdgeDataView):
-            # Parallel edges are one term, and a loop is no id.
+            # Parallel edges are one term of the model, and a self-loop has no id.
             names = list(dict.fromkeys(edge[:2] for edge in names if edge[0] != edge[1]))
         refuse_flags(names)
-        ids = [id_of(name) for name in ([names] if is_one else names)]
-        if isinstance(names, set | frozenset):  # whose order changes from run to run
+        ids = [id_of(name) for name in ([names] if is_single_name else names)]
+        if isinstance(names, set | frozenset):  # A set's order changes from run to run.
             order = {id: place for place, id in enumerate(self._input_ids | self._sensor_ids)}
             ids.sort(key=lambda id: (order.get(id, len(order)), str(id)))
         return ids
 
-    def _id(self, name: Any, ids: dict[Any, Any], role: str) -> Any:
+    def _resolve(self, name: Any, ids: dict[Any, Any], role: str) -> Any:
         found = self._find(name, ids)
         if found is None:
             self._refuse(name, ids, role)
         return found
 
     def _find(self, name: Any, ids: dict[Any, Any]) -> Any:
+        """Return the id in `ids` that `name` stands for, or None. Raise if it is ambiguous."""
         if isinstance(name, bool | np.bool_):
             raise TypeError("Signals must be named, but this is a mask. Use np.flatnonzero(mask).")
         if not isinstance(name, Hashable):
@@ -256,18 +265,18 @@ class Names:
                 return ids.get(self.graph.written_as(name))
         return ids.get(self._ids_by_position.get(name))
 
-    def _spellings(self, ids: Collection[Any]) -> list[Any]:
+    def _accepted_names(self, ids: Collection[Any]) -> list[Any]:
         return [*ids, *dict.fromkeys(filter(None, map(self.display_name, ids)))]
 
     def _refuse(self, name: Any, ids: Collection[Any], role: str) -> NoReturn:
-        advice = did_you_mean(name, self._spellings(ids)) or (
+        advice = did_you_mean(name, self._accepted_names(ids)) or (
             f" It has {listing(ids, most=4, write=repr)}." if ids else " It has none."
         )
         raise nx.NodeNotFound(f"The {role} {name!r} is not in the model.{advice}")
 
 
-def _index(*groups: Iterable[Any]) -> dict[Any, Any]:
-    """Map each id to itself, so that an equal key such as NumPy's 3 finds the model's own."""
+def _identity_map(*groups: Iterable[Any]) -> dict[Any, Any]:
+    """Map each id to itself, so that an equal key, such as NumPy's 3, finds the model's own id."""
     return {id: id for group in groups for id in group}
 
 
@@ -308,7 +317,10 @@ def _parse_sensor(model: "OdeModel", text: str, id_of: Callable[[str], str | Non
 def chosen_matrices(
     system: LinearSystem, inputs: Sequence[Any], sensors: Sequence[Any]
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
-    """Return the sparse A, B, C and D for inputs and sensors that are given by id."""
+    """Return the sparse A, B, C and D of the system with these input and sensor ids.
+
+    For N states, M inputs and P sensors, the shapes are (N, N), (N, M), (P, N) and (P, M).
+    """
     names = Names(system)
     A, B, C, D = map(sparse.csr_array, (system.A, system.B, system.C, system.D))
     known, edges = {*names.states, *names.outputs}, names.graph.edges if names.graph else {}
@@ -316,19 +328,21 @@ def chosen_matrices(
     used = [id for id in dict.fromkeys(chain(inputs, *sums)) if id in edges]
     if names.graph and used:  # Such a system has no inputs or outputs of its own.
         B, C, D = names.graph.signals(used)
-    sources = _selection([{id: 1.0} for id in inputs], [*names.states, *names.inputs, *used]).T
-    readings = _selection(sums, [*names.states, *names.outputs, *used])
+    input_weights = _weight_matrix(
+        [{id: 1.0} for id in inputs], [*names.states, *names.inputs, *used]
+    ).T
+    sensor_weights = _weight_matrix(sums, [*names.states, *names.outputs, *used])
     states = A.shape[0]
     return (
         A,
-        sparse.csr_array(sources[:states] + B @ sources[states:]),
-        sparse.csr_array(readings[:, :states] + readings[:, states:] @ C),
-        sparse.csr_array(readings[:, states:] @ D @ sources[states:]),
+        sparse.csr_array(input_weights[:states] + B @ input_weights[states:]),
+        sparse.csr_array(sensor_weights[:, :states] + sensor_weights[:, states:] @ C),
+        sparse.csr_array(sensor_weights[:, states:] @ D @ input_weights[states:]),
     )
 
 
-def _selection(rows: Sequence[dict[Any, float]], ids: Sequence[Any]) -> Matrix:
-    """Return the matrix that has these weights in the columns of these ids."""
+def _weight_matrix(rows: Sequence[dict[Any, float]], ids: Sequence[Any]) -> Matrix:
+    """Return a sparse matrix with a row for each mapping of weights and a column for each id."""
     column_of = {id: column for column, id in enumerate(ids)}
     columns = np.array([column_of[id] for row in rows for id in row], np.intp)
     weights = np.array([weight for row in rows for weight in row.values()], float)

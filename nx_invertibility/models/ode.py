@@ -1,4 +1,4 @@
-"""A system of ordinary differential equations with named states."""
+"""`OdeModel`: a system of ordinary differential equations with named states."""
 
 import copy
 import math
@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from nx_invertibility.arrays import finite_number
 from nx_invertibility.errors import did_you_mean, warn
@@ -31,6 +31,11 @@ with needs_extra("models"):
 
 __all__ = ["TIME", "OdeModel"]
 
+# A name as a string, or a SymPy symbol.
+Name: TypeAlias = str | Expression
+# A formula as a string, a number, or a SymPy expression.
+Formula: TypeAlias = str | float | Expression
+
 
 class OdeModel:
     """The equations ``dx/dt = f(x, t)`` and ``y = c(x, t)``.
@@ -44,11 +49,12 @@ class OdeModel:
     rhs : mapping
         For each state, the formula of its time derivative.
     outputs : mapping, optional
-        For each measured quantity, its formula. An output may bear a state's name only if it
-        is that state.
+        For each measured quantity, its formula. An output may have a state's name only if its
+        formula is that state.
     parameters : mapping, optional
-        For each parameter, its value, or None where that is unknown. With this mapping a name
-        that is declared nowhere is an error; without it, a parameter of unknown value.
+        For each parameter, its value, or None if the value is unknown. If this mapping is given,
+        an undeclared name in a formula is an error. Otherwise such a name is a parameter of
+        unknown value.
     initial : mapping, optional
         For any of the states, the value at time 0: a number, or a formula in the parameters.
 
@@ -64,12 +70,6 @@ class OdeModel:
     --------
     read_model, influence_graph, algebraic_invertibility, simulate
 
-    References
-    ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
-
     Examples
     --------
     >>> model = nxi.OdeModel(
@@ -83,17 +83,17 @@ class OdeModel:
     I*S*beta - I*gamma
     """
 
-    # `_system` is the model before it was written out, with its names, reactions and events.
-    # `_varied` names the parameters whose value is one of several, by event or by condition.
+    # `_system` is the model before its definitions were written out, with its names, reactions and
+    # events. `_varied` names the parameters that events or conditions change.
     __slots__ = ("_conditions", "_initial", "_outputs", "_parameters", "_rhs", "_system", "_varied")
 
     def __init__(
         self,
-        rhs: Mapping[Any, Any],
+        rhs: Mapping[Name, Formula],
         *,
-        outputs: Mapping[Any, Any] | None = None,
-        parameters: Mapping[Any, Any] | None = None,
-        initial: Mapping[Any, Any] | None = None,
+        outputs: Mapping[Name, Formula] | None = None,
+        parameters: Mapping[Name, Formula | None] | None = None,
+        initial: Mapping[Name, Formula] | None = None,
     ) -> None:
         rates = _by_name(rhs, "rhs")
         if not rates:
@@ -133,7 +133,7 @@ class OdeModel:
 
     @classmethod
     def _from_system(cls, system: System, conditions: Conditions | None = None) -> Self:
-        """Write out a reader's formulas, which are checked; there ``t`` may be a state."""
+        """Build a model from a reader's `System`. Unlike in `__init__`, ``t`` may be a state."""
         if not system.derivatives:
             raise ValueError(
                 "The model has no states: no reaction or rate rule changes anything. "
@@ -155,6 +155,7 @@ class OdeModel:
         return model
 
     def _evaluate_start(self) -> None:
+        """Set the numeric parameters and initial values from the system's formulas."""
         self._parameters, self._initial = {}, {}
         for name, formula in self._system.at_start().items():
             if (value := value_of(formula)) is None:
@@ -167,8 +168,8 @@ class OdeModel:
     def with_values(
         self,
         *,
-        parameters: Mapping[Any, float] | None = None,
-        initial: Mapping[Any, float] | None = None,
+        parameters: Mapping[Name, float] | None = None,
+        initial: Mapping[Name, float] | None = None,
     ) -> Self:
         """Return a copy in which some parameters and initial values are replaced.
 
@@ -222,7 +223,7 @@ class OdeModel:
         return model
 
     def _plain_system(self, parameters: Iterable[str]) -> System:
-        """Return the system of equations that are written out already."""
+        """Return a `System` for equations that use no defined symbols."""
         system = System()
         used = set().union(*map(symbols_in, (*self._rhs.values(), *self._outputs.values())))
         undeclared = sorted(symbol.name for symbol in used - {TIME})
@@ -277,6 +278,7 @@ class OdeModel:
 
 
 def _by_name(entries: Mapping[Any, Any] | None, argument: str) -> dict[str, Any]:
+    """Return a mapping argument with its keys checked and converted to strings."""
     if entries is None:
         return {}
     if not isinstance(entries, Mapping):
@@ -289,7 +291,7 @@ def _by_name(entries: Mapping[Any, Any] | None, argument: str) -> dict[str, Any]
         name = key.name if isinstance(key, sympy.Symbol) else key
         if not isinstance(name, str) or not name.strip():
             raise TypeError(f"The keys of {argument} must be names, but one is {key!r}.")
-        # No formula refers to an output, so any label will do there.
+        # Formulas never refer to outputs, so an output's name may be any text.
         if argument != "outputs" and isinstance(key, str) and not NAME.fullmatch(name):
             raise ValueError(
                 f"{name!r} in {argument} is no name. Use letters, digits and underscores, "
@@ -302,7 +304,7 @@ def _by_name(entries: Mapping[Any, Any] | None, argument: str) -> dict[str, Any]
 
 
 class _Scope:
-    """What the names in a model's formulas mean."""
+    """Resolves the names in a model's formulas. If it is `closed`, undeclared names are errors."""
 
     def __init__(
         self,
@@ -324,7 +326,7 @@ class _Scope:
                 raise ValueError(f"{name!r} is both a state and a parameter. Rename one.")
 
     def read(self, formula: Any, place: str) -> Expression:
-        """Return a formula of any accepted type as an expression over plain symbols."""
+        """Convert a formula of any accepted type to SymPy. `place` names it in error messages."""
         try:
             expression = self._convert(formula, place)
         except ValueError as error:

@@ -1,16 +1,20 @@
-"""A user's matrix, dense or sparse, as a checked copy in doubles."""
+"""Converting a user's dense or sparse matrix to a validated, read-only copy in double precision."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-# A NumPy array or a SciPy sparse array, which ships no types.
+# A NumPy array, a SciPy sparse array, or anything that converts to one. SciPy ships no types.
 Matrix: TypeAlias = Any
 
 
 def real_matrix(name: str, given: Matrix, *, flat: tuple[int, int]) -> Matrix:
-    """Return a read-only copy in doubles; a flat sequence takes the shape `flat`."""
+    """Return a read-only copy in double precision; refuse entries that are not real and finite.
+
+    A scalar or a one-dimensional sequence is reshaped to `flat`: (1, -1) for a row, or (-1, 1) for
+    a column. `name` is used in error messages.
+    """
     try:
         matrix = given if sparse.issparse(given) else np.asarray(given)
         if matrix.ndim < 2:
@@ -45,7 +49,8 @@ def _doubles(values: Matrix) -> Matrix:
             raise TypeError("it holds complex entries")
         values = values.real
     if values.dtype in (np.float16, np.float32):
-        # A single-precision 0.1 means 0.1. As 0.10000000149 it would no longer cancel.
+        # Convert through decimal text: as 0.10000000149, a single-precision 0.1 would no longer
+        # cancel.
         distinct, positions = np.unique(values, return_inverse=True)
         return distinct.astype(str).astype(float)[positions].reshape(values.shape)
     return values.astype(float)

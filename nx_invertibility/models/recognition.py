@@ -1,12 +1,17 @@
-"""Whether an object is a model, told without importing NumPy, SciPy or SymPy."""
+"""Recognising models without importing NumPy, SciPy or SymPy, so that graph queries start fast."""
 
 import sys
+from typing import Any, TypeAlias
+
+# An OdeModel, a LinearSystem, another library's state-space object or transfer function, or a
+# state matrix.
+ModelLike: TypeAlias = Any
 
 
 def is_model(x: object) -> bool:
     """Say whether `x` is an OdeModel, a LinearSystem or a system of another library.
 
-    A bare matrix is none, since it may as well be an adjacency matrix.
+    A bare matrix does not count, since it could be an adjacency matrix.
     """
     return (
         is_ode_model(x)
@@ -23,8 +28,8 @@ def is_ode_model(x: object) -> bool:
 
 
 def matrix_attributes(x: object) -> str:
-    """Return the letters under which a state-space object has its four matrices, else ""."""
-    # A table may have columns A to D too.
+    """Return "ABCD" or "abcd" if `x` has these four attributes, and "" otherwise."""
+    # A DataFrame with the columns A to D has such attributes too.
     spellings = () if hasattr(x, "columns") else ("ABCD", "abcd")
     return next((word for word in spellings if all(hasattr(x, letter) for letter in word)), "")
 

@@ -1,8 +1,8 @@
-"""The inputs and sensors that a user names, as terms of a model's equations."""
+"""Inserting the chosen inputs and sensors into a model's equations."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from nx_invertibility.errors import warn
 from nx_invertibility.extras import needs_extra
@@ -21,15 +21,15 @@ InputKind: TypeAlias = Literal["state", "parameter", "reaction"]
 class DrivenModel:
     """The equations ``dx/dt = f(x, w, t)`` and ``y = c(x, w, t)`` for chosen inputs and sensors.
 
-    `inputs` gives the symbol by which each input appears in `rhs` and `sensors`. For a parameter
-    that is its own symbol, which stands for its whole value. For a state or a reaction it is a new
-    symbol, which stands for the term added to the rate. All keys are ids, in the caller's order.
+    `rhs` is f and `sensors` is c. `inputs` gives each input's symbol in these formulas. An input on
+    a parameter uses the parameter's own symbol, and is its whole value. An input on a state or a
+    reaction is a new symbol, which is added to the rate. All keys are ids, in the caller's order.
 
-    The target of a rule that uses no state, such as a stimulus given as a function of time, counts
-    as a parameter: the input replaces the rule. `nominal` gives each input's value in the model as
-    it stands: 0 for an added term, a parameter's own symbol, or the rule's formula.
+    An input on the target of a rule that uses no state, such as a stimulus, replaces the rule, and
+    has the kind "parameter". `nominal` gives each input's value in the undisturbed model: 0 for an
+    added term, the parameter's symbol, or the rule's formula.
 
-    `write_out` puts a formula over the model's ids in terms of states, parameters and inputs.
+    `write_out` rewrites a formula over the model's ids in terms of states, parameters and inputs.
     """
 
     model: OdeModel
@@ -42,22 +42,22 @@ class DrivenModel:
 
 
 def drive(model: OdeModel, inputs: Sequence[str], sensors: Sequence[str]) -> DrivenModel:
-    """Write inputs and sensors, given by id, into the equations."""
+    """Return the model's equations with these inputs and sensors, which are given by id."""
     system = model._system.copy()
     system.tie_flows(inputs)
     write_original = model._system.writer()
     kinds = {name: _input_kind(system, name) for name in inputs}
     symbols, nominal = {}, {}
     for name, kind in kinds.items():
-        own = system.symbols[name]
+        symbol = system.symbols[name]
         if kind == "parameter":
-            symbols[name], nominal[name] = own, write_original(own)
-            system.definitions.pop(own, None)
+            symbols[name], nominal[name] = symbol, write_original(symbol)
+            system.definitions.pop(symbol, None)
             _warn_if_compartment(system, name)
         else:
             symbols[name], nominal[name] = _added_term(name), sympy.S.Zero
             if kind == "reaction":
-                system.definitions[own] += symbols[name]
+                system.definitions[symbol] += symbols[name]
     write_out = system.writer()
     rhs = dict(model.rhs)
     if system.definitions != model._system.definitions:
@@ -74,7 +74,7 @@ def drive(model: OdeModel, inputs: Sequence[str], sensors: Sequence[str]) -> Dri
 
 
 def _warn_if_compartment(system: System, name: str) -> None:
-    """Dilution goes with the derivative of a size, which no input provides."""
+    """Warn that an input on a compartment's size omits dilution, which needs its derivative."""
     if any(system.compartments.get(state) == system.symbols[name] for state in system.derivatives):
         warn(
             f"The input {name!r} is the size of a compartment. The dilution that its change causes "
@@ -103,10 +103,11 @@ def _sensor_formula(system: System, names: Names, sensor: str) -> Expression:
 def dependencies(
     model: OdeModel, names: Names, inputs: Sequence[str], sensors: Sequence[str]
 ) -> Iterator[tuple[str, list[str]]]:
-    """Yield states, outputs and sensors with the states and inputs that their formulas use.
+    """Yield each state, output and sensor with the states and inputs that its formula uses.
 
-    A reaction that is both input and sensor is one node. Its flux then counts as a variable
-    between its rate law and all that uses it, or else a term that cancels could hide a path.
+    A name may be yielded more than once. A reaction that is both an input and a sensor is one node.
+    Its flux is then treated as a variable between its rate law and the formulas that use it, since
+    otherwise a term that cancels could hide a path.
     """
     system = model._system.copy()
     system.tie_flows(inputs)
@@ -126,13 +127,13 @@ def dependencies(
     yield from ((name, causes(rate)) for name, rate in model.rhs.items())
     defined = [name for name in inputs if system.symbols[name] in system.definitions]
     for name in defined:
-        own = system.symbols[name]
+        symbol = system.symbols[name]
         if name not in system.reactions:
-            del system.definitions[own]
+            del system.definitions[symbol]
         elif name in measured:
-            measured[name] = system.definitions.pop(own)
+            measured[name] = system.definitions.pop(symbol)
         else:
-            system.definitions[own] += _added_term(name)
+            system.definitions[symbol] += _added_term(name)
             nodes[_added_term(name)] = name
     if defined:
         write_out = system.writer()
@@ -141,10 +142,10 @@ def dependencies(
 
 
 def initial_formulas(model: OdeModel, free: Iterable[str]) -> dict[str, Expression]:
-    """Return the values at time 0 that change with the `free` parameters and initial values.
+    """Return the values at time 0 that depend on the `free` parameters and initial values.
 
-    The keys are states, and parameters that an initial assignment or a PEtab table computes from
-    others. Each formula is in the symbols of `free` alone, unless it needs a missing value.
+    The keys are states, and parameters that an initial assignment or a PEtab table computes. Each
+    formula uses only the symbols of `free`, unless it also needs a value that is missing.
     """
     symbols = {model._system.symbols[name] for name in free}
     return {
@@ -152,18 +153,3 @@ def initial_formulas(model: OdeModel, free: Iterable[str]) -> dict[str, Expressi
         for name, formula in model._system.at_start(symbols).items()
         if model._system.symbols[name] not in symbols and symbols_in(formula) & symbols
     }
-
-
-def parameter_ids(model: OdeModel) -> list[str]:
-    """List the parameters, also those without a value."""
-    return Names(model).parameters
-
-
-def input_id(model: OdeModel, name: Any) -> str:
-    """Return the id of the input that a user names; raise NodeNotFound if there is none."""
-    return str(Names(model).input_id(name))
-
-
-def sensor_id(model: OdeModel, name: Any) -> str:
-    """Return the id of the sensor that a user names; raise NodeNotFound if there is none."""
-    return str(Names(model).sensor_id(name))

@@ -9,7 +9,8 @@ from nx_invertibility.algorithms.equations.sensor_problem import SensorProblem
 from nx_invertibility.algorithms.linkings.shortest_linking import nearest_additions
 from nx_invertibility.algorithms.preparation import declared_sensors
 from nx_invertibility.errors import warn
-from nx_invertibility.models.criteria.matroids import coloops, greedy_basis, raising
+from nx_invertibility.models.criteria.matroids import coloops, greedy_basis
+from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
 from nx_invertibility.models.influence import as_model
 from nx_invertibility.models.names import Names
 from nx_invertibility.positions import Nodes, is_left_out

@@ -21,9 +21,10 @@ from nx_invertibility.algorithms.invertibility import failure
 from nx_invertibility.algorithms.preparation import declared_inputs, refuse_required_and_excluded
 from nx_invertibility.errors import NotInvertibleError
 from nx_invertibility.kernels.runtime import Indices
-from nx_invertibility.models.criteria.finding import NoRankError
-from nx_invertibility.models.criteria.matroids import Rank, greedy_basis, raising
+from nx_invertibility.models.criteria.matroids import Rank, greedy_basis
+from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
 from nx_invertibility.models.criteria.oracle import ModelRank
+from nx_invertibility.models.criteria.result import NoRankError
 from nx_invertibility.models.criteria.verdict import algebraic_verdict, in_model_order
 from nx_invertibility.models.influence import as_model, influence_graph
 from nx_invertibility.models.names import Model, Names

@@ -8,8 +8,8 @@ from typing import Any
 
 from nx_invertibility.algorithms.isolation.isolability import isolability
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.models.criteria.finding import NoRankError
 from nx_invertibility.models.criteria.oracle import ModelRank
+from nx_invertibility.models.criteria.result import NoRankError
 from nx_invertibility.models.influence import influence_graph
 from nx_invertibility.models.linear import LinearSystem
 

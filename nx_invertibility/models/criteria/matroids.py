@@ -1,35 +1,42 @@
-"""Searches in a matroid that is known only by its rank function.
+"""Algorithms for a matroid that is given only by its rank function.
 
-They test whole groups and split those that need it, because one rank settles most of a group.
-See J. Oxley, Matroid Theory, 2nd edition (Oxford, 2011), chapter 1, for the terms.
+A rank is expensive to compute, so these functions test whole groups of items at once, and split a
+group only where the result is mixed.
+
+References
+----------
+Oxley (2011). Matroid Theory, 2nd edition. Oxford University Press.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
+# A matroid's rank function: the size of the largest independent subset of the given items.
 Rank: TypeAlias = Callable[[Sequence[Any]], int]
 
 
 def greedy_basis(rank: Rank, order: Sequence[Item], most: int) -> list[Item]:
-    """Return the items that raise the rank of those before them, up to `most` of them."""
+    """Return the first `most` items of `order` that each raise the rank of the earlier items."""
     basis: list[Item] = []
-    place, group_size = 0, 1
-    while len(basis) < most and place < len(order):
-        group = order[place : place + group_size]
+    start, group_size = 0, 1
+    while len(basis) < most and start < len(order):
+        group = order[start : start + group_size]
         if rank([*basis, *group]) <= len(basis):
-            place += group_size
+            start += group_size
             group_size *= 2
         elif len(group) == 1:
             basis.append(group[0])
-            place, group_size = place + 1, 1
+            start, group_size = start + 1, 1
         else:
             group_size = len(group) // 2
     return basis
 
 
-def raising(rank: Rank, base: Sequence[Item], candidates: Sequence[Item]) -> list[Item]:
-    """Return the candidates that each raise the rank of `base`."""
+def rank_increasing_items(
+    rank: Rank, base: Sequence[Item], candidates: Sequence[Item]
+) -> list[Item]:
+    """Return the candidates that, each added alone, increase the rank of `base`."""
     base_rank = rank(base)
     found: list[Item] = []
     pending = [candidates] if candidates else []
@@ -62,5 +69,5 @@ def coloops(rank: Rank, items: Sequence[Item]) -> list[Item]:
 
 
 def _halves(group: Sequence[Item]) -> list[Sequence[Item]]:
-    """Put the first half last, so that a stack keeps the items' order."""
+    """Split a group, with the second half first, so that a stack visits the items in order."""
     return [group[len(group) // 2 :], group[: len(group) // 2]]

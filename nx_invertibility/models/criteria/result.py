@@ -1,8 +1,11 @@
-"""The answer of the algebraic criteria. Users' pickles name this module, so it keeps its place."""
+"""The results and errors of the algebraic criteria.
+
+Users' pickles refer to `AlgebraicResult` by this module, so the class must not move.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AlgebraicResult:
-    """What `algebraic_invertibility` found. It is true exactly when every input is recoverable.
+    """What `algebraic_invertibility` found. It is true if and only if all inputs are recoverable.
 
     Attributes
     ----------
@@ -26,7 +29,7 @@ class AlgebraicResult:
     inputs, sensors : frozenset
         The ids that were asked about, in the model's order.
     recoverable, unrecoverable : frozenset
-        The inputs that can be reconstructed although the others act too, and the rest.
+        The inputs that can be reconstructed while all inputs act, and those that cannot.
     unknown : frozenset
         The states and parameters whose initial or constant value was taken as unknown.
     unidentifiable : frozenset
@@ -36,9 +39,9 @@ class AlgebraicResult:
     method : str
         The criterion that was used.
     linearised : bool
-        Whether the rank of a nonlinear model is that of its Jacobian at a point, and so not exact.
+        Whether a nonlinear model was linearised at a point. Its true rank may then differ.
     tol : float
-        The relative error that the entries were allowed; 0 where they were taken as exact.
+        The relative error allowed in the coefficients; 0 if they were taken as exact.
 
     See Also
     --------
@@ -55,7 +58,7 @@ class AlgebraicResult:
     input_degree: int | None = None
     linearised: bool = False
     _reason: str
-    # Finding them takes many ranks of a large system, so it may be put off until they are read.
+    # A function here defers the work until first use, since it takes many ranks of a large system.
     _recoverable: frozenset[Any] | Callable[[], frozenset[Any]] | None = field(compare=False)
     _caveat: str = ""
     _labels: Mapping[Any, str] = field(default_factory=dict, compare=False)
@@ -63,11 +66,15 @@ class AlgebraicResult:
     @property
     def invertible(self) -> bool:
         """Whether every input is recoverable."""
-        return not self.unrecoverable if self._has_options() else self.rank == len(self.inputs)
+        return (
+            not self.unrecoverable
+            if self._has_unknowns_or_degree()
+            else self.rank == len(self.inputs)
+        )
 
     @property
     def recoverable(self) -> frozenset[Any]:
-        """The inputs that can be reconstructed although the others act too."""
+        """The inputs that can be reconstructed while all inputs act."""
         if callable(find := self._recoverable):
             vars(self)["_recoverable"] = find()
         if not isinstance(self._recoverable, frozenset):
@@ -84,10 +91,11 @@ class AlgebraicResult:
         return NodeSet(id for id in self.inputs if id not in recoverable)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes under their names, as JSON can hold them.
+        """Return the attributes as a dictionary that JSON can hold.
 
-        A plain question about a linear system has ``invertible``, ``rank``, ``inputs``,
-        ``sensors``, ``method`` and ``tol``. All others have every attribute.
+        For a linear system without `unknown` or `input_degree`, the keys are ``invertible``,
+        ``rank``, ``inputs``, ``sensors``, ``method`` and ``tol``. Otherwise there is a key for
+        every attribute.
         """
         data = {
             "invertible": self.invertible,
@@ -97,16 +105,16 @@ class AlgebraicResult:
             "method": self.method,
             "tol": self.tol,
         }
-        if self.method == "series" or self.linearised or self._has_options():
+        if self.method == "series" or self.linearised or self._has_unknowns_or_degree():
             for name in ("recoverable", "unrecoverable", "unknown", "unidentifiable"):
                 data[name] = json_nodes(getattr(self, name))
             data |= {"input_degree": self.input_degree, "linearised": self.linearised}
         return data
 
     def to_frame(self) -> "DataFrame":
-        """Return a row for each input and unknown value: its ``role``, and if ``determined``.
+        """Return a DataFrame with a row for each input and each unknown value.
 
-        It needs the ``pandas`` extra.
+        Its columns are ``role`` and ``determined``. This needs the ``pandas`` extra.
         """
         is_determined = [id in self.recoverable for id in self.inputs]
         is_determined += [id not in self.unidentifiable for id in self.unknown]
@@ -121,7 +129,7 @@ class AlgebraicResult:
 
     def __repr__(self) -> str:
         verdict = "invertible" if self else "not invertible"
-        if self._has_options():
+        if self._has_unknowns_or_degree():
             share = f"{len(self.recoverable)} of {counted(len(self.inputs), 'input')} recoverable"
             return f"<AlgebraicResult: {verdict}, {share}>"
         return f"<AlgebraicResult: {verdict}, rank {self.rank} of {len(self.inputs)}>"
@@ -153,11 +161,12 @@ class AlgebraicResult:
         return html_table(self._headline(), rows)
 
     def __getstate__(self) -> dict[str, Any]:
-        is_put_off = callable(self._recoverable)
-        return vars(self) | ({"_recoverable": self.recoverable} if is_put_off else {})
+        is_deferred = callable(self._recoverable)
+        return vars(self) | ({"_recoverable": self.recoverable} if is_deferred else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_recoverable" not in state:  # stored by release 0.1.0, so only the rank can tell
+        # Release 0.1.0 did not store it. It follows from the rank if that is zero or full.
+        if "_recoverable" not in state:
             inputs, none = state["inputs"], NodeSet()
             recoverable = {0: none, len(inputs): inputs}.get(state["rank"])
             vars(self).update(
@@ -165,13 +174,13 @@ class AlgebraicResult:
             )
         vars(self).update(state)
 
-    def _has_options(self) -> bool:
+    def _has_unknowns_or_degree(self) -> bool:
         return bool(self.unknown) or self.input_degree is not None
 
     def _headline(self) -> str:
         verdict = "Invertible" if self else "Not invertible"
         inputs = counted(len(self.inputs), "input")
-        if not self._has_options():
+        if not self._has_unknowns_or_degree():
             return f"{verdict}: algebraic rank {self.rank:,} for {inputs}."
         text = f"{verdict}: {len(self.recoverable):,} of {inputs} recoverable"
         if self.input_degree is not None:
@@ -183,3 +192,32 @@ class AlgebraicResult:
 
     def _listed(self, ids: Collection[Any]) -> str:
         return listing(ids, write=lambda id: self._labels.get(id, str(id)))
+
+
+class RankFinding(NamedTuple):
+    """A rank, with the method and the tolerance by which it was found."""
+
+    rank: int
+    method: str
+    tol: float = 0.0
+    is_lowered_by_tol: bool = False
+    # Why a nonlinear model was linearised at a point; empty if it was not.
+    linearised_because: str = ""
+
+
+class DeterminedNodes(NamedTuple):
+    """The nodes of the inputs and unknown constants that the measurements determine."""
+
+    nodes: frozenset[int]
+    # False if the model was too large to check for rounding errors and identities between
+    # functions.
+    is_confirmed: bool = True
+    is_lowered_by_real_numbers: bool = False
+
+
+class NoRankError(ValueError):
+    """The equations are undefined or too large, so only the structural rank is available."""
+
+
+class SeriesLimitError(ValueError):
+    """The power series method cannot answer. The message is a clause that gives the reason."""

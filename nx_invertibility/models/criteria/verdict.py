@@ -1,15 +1,19 @@
-"""From the ranks of a model to a result that says what is lost, and why."""
+"""Building an `AlgebraicResult`: the rank, which inputs are lost, and why."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nx_invertibility.models.criteria.finding import Determined, Finding, SeriesLimitError
 from nx_invertibility.models.criteria.linear.state_space import MatrixRank
 from nx_invertibility.models.criteria.matroids import coloops
 from nx_invertibility.models.criteria.oracle import rank_criterion
-from nx_invertibility.models.criteria.result import AlgebraicResult
+from nx_invertibility.models.criteria.result import (
+    AlgebraicResult,
+    DeterminedNodes,
+    RankFinding,
+    SeriesLimitError,
+)
 from nx_invertibility.models.names import Model, Names
 from nx_invertibility.node_set import NodeSet
 from nx_invertibility.wording import listing
@@ -25,7 +29,7 @@ _UNCONFIRMED = (
 
 
 def in_model_order(names: Names, ids: Iterable[Any]) -> list[Any]:
-    """Sort ids as the model lists them. Formulas come last, in the order given."""
+    """Sort ids into the model's order. Sensors that are formulas come last, in the order given."""
     groups = (
         names.states,
         names.inputs,
@@ -34,8 +38,8 @@ def in_model_order(names: Names, ids: Iterable[Any]) -> list[Any]:
         names.outputs,
         names.rules,
     )
-    place = {id: at for at, id in enumerate(dict.fromkeys(id for ids in groups for id in ids))}
-    return sorted(ids, key=lambda id: place.get(id, len(place)))
+    index_of = {id: at for at, id in enumerate(dict.fromkeys(id for ids in groups for id in ids))}
+    return sorted(ids, key=lambda id: index_of.get(id, len(index_of)))
 
 
 def algebraic_verdict(
@@ -50,12 +54,12 @@ def algebraic_verdict(
     tol: float | None = None,
     rng: np.random.Generator,
 ) -> AlgebraicResult:
-    """Answer a question whose names have been resolved to ids, in the model's order."""
+    """Compute the result of `algebraic_invertibility`, for ids that are in the model's order."""
     criterion = rank_criterion(
         model, inputs, sensors, method=method, tol=tol, rng=rng, unknown=unknown
     )
-    wiring = criterion.wiring
-    input_nodes, sensor_nodes = wiring.inputs(), wiring.sensors()
+    graph = criterion.graph
+    input_nodes, sensor_nodes = graph.inputs(), graph.sensors()
     finding = criterion.finding(input_nodes, sensor_nodes)
 
     def rank(nodes: Sequence[int]) -> int:
@@ -63,11 +67,13 @@ def algebraic_verdict(
             return finding.rank
         return criterion.finding(tuple(nodes), sensor_nodes).rank
 
-    def by_rank() -> NodeSet:
-        return NodeSet(wiring.ids[node] for node in coloops(rank, input_nodes))
+    def find_recoverable() -> NodeSet:
+        return NodeSet(graph.ids[node] for node in coloops(rank, input_nodes))
 
-    is_put_off = isinstance(criterion, MatrixRank) and 0 < finding.rank < len(inputs)
-    recoverable: NodeSet | Callable[[], NodeSet] = by_rank if is_put_off else by_rank()
+    is_deferred = isinstance(criterion, MatrixRank) and 0 < finding.rank < len(inputs)
+    recoverable: NodeSet | Callable[[], NodeSet] = (
+        find_recoverable if is_deferred else find_recoverable()
+    )
     caveats, unidentifiable, used = [], [], finding.method
     if finding.linearised_because:
         caveats.append(
@@ -82,7 +88,7 @@ def algebraic_verdict(
                 f"not {method!r}."
             )
         found = _determined(criterion, unknown_nodes, input_degree)
-        determined = NodeSet(wiring.ids[node] for node in input_nodes if node in found.nodes)
+        determined = NodeSet(graph.ids[node] for node in input_nodes if node in found.nodes)
         if input_degree is None:
             if_all_known = recoverable() if callable(recoverable) else recoverable
             determined = NodeSet(id for id in determined if id in if_all_known)
@@ -93,7 +99,7 @@ def algebraic_verdict(
         caveats += [] if found.is_confirmed else [_UNCONFIRMED]
         used = "series" if method == "auto" else used
     if input_degree is None and finding.rank < len(inputs):
-        reason = f"{_shortfall(criterion, finding, names)} {reason}".rstrip()
+        reason = f"{_explain_rank_deficit(criterion, finding, names)} {reason}".rstrip()
     return AlgebraicResult(
         rank=finding.rank,
         inputs=NodeSet(inputs),
@@ -115,7 +121,7 @@ def algebraic_verdict(
 
 def _determined(
     criterion: "MatrixRank | EquationRank", unknown: Sequence[int], degree: int | None
-) -> Determined:
+) -> DeterminedNodes:
     try:
         return criterion.determined(tuple(sorted(unknown)), degree)
     except SeriesLimitError as error:
@@ -125,10 +131,12 @@ def _determined(
         ) from None
 
 
-def _shortfall(criterion: "MatrixRank | EquationRank", finding: Finding, names: Names) -> str:
+def _explain_rank_deficit(
+    criterion: "MatrixRank | EquationRank", finding: RankFinding, names: Names
+) -> str:
     """Say what keeps the rank below the number of inputs."""
-    wiring = criterion.wiring
-    bound = wiring.graph_rank(wiring.inputs(), wiring.sensors())
+    graph = criterion.graph
+    bound = graph.graph_rank(graph.inputs(), graph.sensors())
     if finding.rank == bound:
         return "The graph allows no more."
     cause = "terms of the equations cancel or repeat each other."

@@ -1,1 +1,1 @@
-"""Formulas: parsing them without running code, substituting definitions, and computing them."""
+"""Formulas as SymPy expressions: parsing without running code, substituting, and evaluating."""

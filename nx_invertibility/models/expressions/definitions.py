@@ -1,4 +1,7 @@
-"""Names that stand for formulas: writing them out, and their values and time derivatives."""
+"""Symbols that are defined by formulas: expanding them, and their values and time derivatives.
+
+To *write out* a formula is to replace each defined symbol by its definition, recursively.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -18,60 +21,64 @@ with needs_extra("models"):
 
 
 def substitute(expression: Expression, values: Mapping[Expression, Expression]) -> Expression:
-    """Replace symbols. Unlike ``xreplace`` this rebuilds a shared part only once."""
+    """Replace symbols. Unlike ``xreplace``, this rebuilds a shared subexpression only once."""
     checkpoint()
-    done: dict[int, Expression] = {}
+    rebuilt: dict[int, Expression] = {}
 
     def visit(part: Expression) -> Expression:
         if part.is_Symbol:
             return values.get(part, part)
-        if id(part) not in done:
+        if id(part) not in rebuilt:
             arguments = [visit(argument) for argument in part.args]
             same = all(new is old for new, old in zip(arguments, part.args, strict=True))
-            done[id(part)] = part if same else rebuild(part, arguments)
-        return done[id(part)]
+            rebuilt[id(part)] = part if same else rebuild(part, arguments)
+        return rebuilt[id(part)]
 
     return visit(expression)
 
 
 class Expansion:
-    """Writes out defined symbols, each once, however long the chain of definitions."""
+    """Writes out defined symbols without recursion, and caches the results.
+
+    `definition_of` returns a symbol's formula, or None if the symbol has no definition.
+    """
 
     def __init__(self, definition_of: Callable[[Expression], Expression | None]) -> None:
         self._definition_of = definition_of
         self._expanded: dict[Expression, Expression] = {}
 
     def __call__(self, wanted: Expression) -> Expression:
-        """Return what a symbol stands for, in symbols that have no definition."""
-        # A depth-first search with its own stack: each open symbol, and what it still needs.
-        trail: dict[Expression, tuple[Expression, list[Expression]]] = {}
-        self._enter(wanted, trail)
-        while trail:
-            symbol = next(reversed(trail))
-            definition, unvisited = trail[symbol]
+        """Return a symbol's formula in terms of symbols that have no definition."""
+        # Depth-first search. The stack maps each open symbol to its definition and its unvisited
+        # symbols.
+        stack: dict[Expression, tuple[Expression, list[Expression]]] = {}
+        self._enter(wanted, stack)
+        while stack:
+            symbol = next(reversed(stack))
+            definition, unvisited = stack[symbol]
             if unvisited:
-                self._enter(unvisited.pop(), trail)
+                self._enter(unvisited.pop(), stack)
             else:
                 self._expanded[symbol] = self._write_out(symbol, definition)
-                del trail[symbol]
+                del stack[symbol]
         return self._expanded[wanted]
 
     def _enter(
-        self, symbol: Expression, trail: dict[Expression, tuple[Expression, list[Expression]]]
+        self, symbol: Expression, stack: dict[Expression, tuple[Expression, list[Expression]]]
     ) -> None:
         if symbol in self._expanded:
             return
-        if symbol in trail:
-            circle = [*list(trail)[list(trail).index(symbol) :], symbol]
+        if symbol in stack:
+            cycle = [*list(stack)[list(stack).index(symbol) :], symbol]
             raise ValueError(
-                f"{symbol} is defined through itself: {' needs '.join(map(str, circle))}. "
+                f"{symbol} is defined through itself: {' needs '.join(map(str, cycle))}. "
                 "Break the circle."
             )
         definition = self._definition_of(symbol)
         if definition is None:
             self._expanded[symbol] = symbol
         else:
-            trail[symbol] = definition, sorted(symbols_in(definition), key=lambda used: used.name)
+            stack[symbol] = definition, sorted(symbols_in(definition), key=lambda used: used.name)
 
     def _write_out(self, symbol: Expression, definition: Expression) -> Expression:
         try:
@@ -81,9 +88,10 @@ class Expansion:
 
 
 class Evaluation(Expansion):
-    """An expansion to numbers, where a symbol without a real value stands for itself.
+    """An `Expansion` that evaluates symbols to numbers.
 
-    What depends on the `free` symbols stays a formula in them.
+    A symbol without a real value is returned unchanged. A value that depends on the `free` symbols
+    stays a formula in those symbols.
     """
 
     def __init__(
@@ -109,10 +117,13 @@ class Evaluation(Expansion):
 def time_derivative(
     expression: Expression, rate_of: Callable[[Expression], Expression]
 ) -> Expression:
-    """Apply the chain rule, between any jumps; `rate_of` gives each symbol's own derivative."""
+    """Differentiate by time with the chain rule. `rate_of` gives each symbol's derivative.
+
+    Step functions count as constant, so the result is valid between their jumps.
+    """
     if expression.is_Symbol:
         return sympy.S.One if expression == TIME else rate_of(expression)
-    # SymPy differentiates abs, min and max only of what it knows to be real.
+    # SymPy differentiates abs, min and max only if their arguments are known to be real.
     reals = {symbol: sympy.Dummy(real=True) for symbol in symbols_in(expression)}
     real = substitute(expression, reals)
     steps = {step: sympy.Dummy(real=True) for step in real.atoms(*_STEP_FUNCTIONS)}

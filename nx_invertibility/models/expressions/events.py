@@ -1,4 +1,4 @@
-"""Events, and which of them happen at times that are known before any simulation."""
+"""Events, and finding those whose times are known without simulating the states."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +11,10 @@ _ZERO = exact(0)
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """Assignments that are made, after a `delay`, whenever `trigger` turns from 0 to 1.
+    """Assignments that are made, after a `delay`, whenever `trigger` changes from 0 to 1.
 
-    The fields are those of SBML level 3. `keeps_amounts` says that a new size of a compartment
-    changes the concentrations in it, as it does in SBML and does not in PEtab.
+    The fields are those of SBML level 3. `keeps_amounts` says whether a compartment's new size
+    changes the concentrations inside, which is so in SBML but not in PEtab.
     """
 
     name: str
@@ -47,19 +47,24 @@ def timed_events(
     unpredictable: Collection[Expression],
     compartments: dict[Expression, Expression],
 ) -> tuple[list[Event], set[Expression]]:
-    """Return the events that depend on time alone, and all that cannot be told from time alone.
+    """Return the events whose timing depends only on time, and all state-dependent symbols.
 
-    That begins with `unpredictable`, such as the states. It spreads to what an event computes
-    from these, and to whatever an event changes at a time that depends on them. `compartments`
-    gives the size by which each concentration is divided. All formulas must be written out.
+    The state-dependent symbols start as `unpredictable`, such as the states. A symbol joins them if
+    an event computes it from one of them, or changes it at a time that depends on one of them.
+    `compartments` maps each concentration to its compartment's size. All formulas must be written
+    out.
     """
-    spread, before = set(unpredictable), -1
-    while len(spread) > before:
-        before = len(spread)
+    state_dependent, previous_size = set(unpredictable), -1
+    while len(state_dependent) > previous_size:
+        previous_size = len(state_dependent)
         for event in events:
-            is_timed = spread.isdisjoint(event.timing_symbols())
+            is_timed = state_dependent.isdisjoint(event.timing_symbols())
             for target, formula in event.assignments.items():
-                if not is_timed or not spread.isdisjoint(symbols_in(formula)):
-                    spread.add(target)
-        spread.update(one for one, size in compartments.items() if spread & symbols_in(size))
-    return [event for event in events if spread.isdisjoint(event.timing_symbols())], spread
+                if not is_timed or not state_dependent.isdisjoint(symbols_in(formula)):
+                    state_dependent.add(target)
+        state_dependent.update(
+            species for species, size in compartments.items() if state_dependent & symbols_in(size)
+        )
+    return [
+        event for event in events if state_dependent.isdisjoint(event.timing_symbols())
+    ], state_dependent

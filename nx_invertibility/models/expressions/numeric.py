@@ -1,4 +1,4 @@
-"""SymPy expressions as NumPy functions, by walking the tree: no text is ever evaluated."""
+"""Evaluating SymPy expressions with NumPy. Unlike ``lambdify``, this never executes text."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -15,6 +15,7 @@ with needs_extra("models"):
 
 
 def _folded(pair: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """Extend a function of two arguments to any number of arguments."""
     return lambda *terms: reduce(pair, terms)
 
 
@@ -25,11 +26,11 @@ def _piecewise(*branches: tuple[Any, Any]) -> Any:
     return value
 
 
-def _one_over(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _reciprocal_of(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: 1 / function(x)
 
 
-def _of_one_over(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _of_reciprocal(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: function(1 / x)
 
 
@@ -42,8 +43,8 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
         for name, operation in (
             (plain, getattr(np, plain)),
             (f"a{plain}", getattr(np, f"arc{plain}")),
-            (reciprocal, _one_over(getattr(np, plain))),
-            (f"a{reciprocal}", _of_one_over(getattr(np, f"arc{plain}"))),
+            (reciprocal, _reciprocal_of(getattr(np, plain))),
+            (f"a{reciprocal}", _of_reciprocal(getattr(np, f"arc{plain}"))),
         )
     },
     **COMPARISONS,
@@ -76,9 +77,9 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
 
 
 class NumericFunction:
-    """Computes formulas at numbers or arrays; a shared term is computed once.
+    """Evaluates `formulas` for numbers or arrays in place of `symbols`.
 
-    Outside a formula's domain the value is NaN.
+    A shared subexpression is computed once. Outside a formula's domain the value is NaN.
     """
 
     def __init__(self, symbols: Sequence[Expression], formulas: Sequence[Expression]) -> None:
@@ -88,7 +89,7 @@ class NumericFunction:
         self._results = [self._slot(formula) for formula in formulas]
 
     def __call__(self, *arguments: Any) -> list[Any]:
-        """Return each formula's value; one without symbols gives a single number."""
+        """Return each formula's value. A constant formula gives a scalar, even for arrays."""
         values = [*arguments, *self._values[len(arguments) :]]
         with np.errstate(all="ignore"):
             for slot, operation, operands in self._steps:
@@ -96,6 +97,7 @@ class NumericFunction:
         return [values[slot] for slot in self._results]
 
     def _slot(self, part: Expression) -> int:
+        """Return the index of a subexpression's value, adding the steps that compute it."""
         if part in self._slots:
             return self._slots[part]
         if part.is_Symbol:

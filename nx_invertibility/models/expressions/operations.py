@@ -1,4 +1,4 @@
-"""The numbers and functions of formulas, shared by the text parser and the MathML reader."""
+"""The numbers and functions that formulas may use, shared by the text and MathML parsers."""
 
 import math
 import operator
@@ -12,36 +12,38 @@ from nx_invertibility.extras import needs_extra
 with needs_extra("models"):
     import sympy
 
+# A SymPy expression. SymPy ships no usable types.
 Expression: TypeAlias = Any
 
-# The assumption keeps time apart from Symbol("t"), which an SBML file may use for a species.
+# real=True makes this symbol differ from Symbol("t"), which an SBML file may use for a species.
 TIME = sympy.Symbol("t", real=True)
 # What these names mean in a text formula, unless the model declares them.
 CONSTANTS = {"t": TIME, "pi": sympy.pi}
 
-# SymPy takes exact roots and powers of coefficients, at a cost that grows with the exponent.
-_LARGEST_EXACT_ROOT = 100
-_LARGEST_EXACT_RADICAND = 10**6
-_MOST_EXACT_DIGITS = 10_000
-_LARGEST_DECIMAL_ORDER = 308
+# SymPy computes roots and powers of rational coefficients exactly, which is slow beyond these
+# sizes.
+_MAX_EXACT_ROOT = 100
+_MAX_EXACT_RADICAND = 10**6
+_MAX_EXACT_DIGITS = 10_000
+_MAX_DECIMAL_EXPONENT = 308
 
 
 def exact(value: float) -> Expression:
-    """Return the shortest decimal that reads as `value`, so that 0.1*3 cancels 0.3."""
+    """Return a float as the rational number of its shortest decimal, so that 0.1*3 equals 0.3."""
     if not math.isfinite(value):
         return sympy.Float(value)
     return sympy.Rational(*Fraction(repr(float(value))).as_integer_ratio())
 
 
 def as_number(term: Expression) -> Expression:
-    """Count truth as 1 and falsehood as 0."""
+    """Convert a condition to 1 or 0. A number is returned unchanged."""
     if isinstance(term, sympy.Expr):
         return term
     return sympy.Piecewise((1, term), (0, True))
 
 
 def as_condition(term: Expression) -> Expression:
-    """Count every number but 0 as true."""
+    """Convert a number to the condition that it is not 0. A condition is returned unchanged."""
     return sympy.Ne(term, 0) if isinstance(term, sympy.Expr) else term
 
 
@@ -49,20 +51,20 @@ def power(base: Expression, exponent: Expression) -> Expression:
     """Raise to a power, exactly where that is cheap."""
     coefficient = abs(base.as_coeff_Mul()[0])
     if exponent.is_Number and exponent.is_finite and coefficient.is_finite and coefficient != 0:
-        if exponent * sympy.log(sympy.Float(coefficient)) / math.log(10) > _LARGEST_DECIMAL_ORDER:
+        if exponent * sympy.log(sympy.Float(coefficient)) / math.log(10) > _MAX_DECIMAL_EXPONENT:
             raise ValueError("a power lies outside the range of floating-point numbers")
         if exponent.is_Rational and coefficient.is_Rational and coefficient != 1:
             size = max(coefficient.p, coefficient.q)
             is_hard_root = exponent.q > 1 and (
-                exponent.q > _LARGEST_EXACT_ROOT or size > _LARGEST_EXACT_RADICAND
+                exponent.q > _MAX_EXACT_ROOT or size > _MAX_EXACT_RADICAND
             )
-            if is_hard_root or abs(exponent) * math.log10(size) > _MOST_EXACT_DIGITS:
+            if is_hard_root or abs(exponent) * math.log10(size) > _MAX_EXACT_DIGITS:
                 exponent = sympy.Float(exponent)
     return base**exponent
 
 
-def _as_written(function: Callable[..., Expression]) -> Callable[..., Expression]:
-    """Evaluate on numbers only: on symbols SymPy is slow, and brings in complex parts."""
+def _unevaluated_on_symbols(function: Callable[..., Expression]) -> Callable[..., Expression]:
+    """Simplify calls on numbers only. On symbols SymPy is slow, and introduces complex parts."""
     return lambda *terms: function(*terms, evaluate=all(term.is_number for term in terms))
 
 
@@ -71,7 +73,7 @@ def _factorial(term: Expression) -> Expression:
 
 
 def _piecewise(*terms: Expression) -> Expression:
-    """Take value, condition, value, condition and so on, then what holds otherwise."""
+    """Build a piecewise formula from (value, condition, value, condition, ..., default)."""
     pieces = zip(map(as_number, terms[::2]), map(as_condition, terms[1::2]), strict=False)
     otherwise = as_number(terms[-1]) if len(terms) % 2 else 0
     return sympy.Piecewise(*pieces, (otherwise, True))
@@ -79,7 +81,7 @@ def _piecewise(*terms: Expression) -> Expression:
 
 def _truncated_quotient(dividend: Expression, divisor: Expression) -> Expression:
     ratio = dividend / divisor
-    return sympy.sign(ratio) * sympy.floor(_as_written(sympy.Abs)(ratio))
+    return sympy.sign(ratio) * sympy.floor(_unevaluated_on_symbols(sympy.Abs)(ratio))
 
 
 def _exclusive_or(*conditions: Expression) -> Expression:
@@ -103,7 +105,7 @@ _OF_ONE_NUMBER: dict[str, Callable[..., Expression]] = {
     "log2": lambda x: sympy.log(x) / sympy.log(2),
     "log10": lambda x: sympy.log(x) / sympy.log(10),
     "sqrt": sympy.sqrt,
-    "abs": _as_written(sympy.Abs),
+    "abs": _unevaluated_on_symbols(sympy.Abs),
     "sign": sympy.sign,
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
@@ -119,8 +121,8 @@ _OF_TWO_NUMBERS: dict[str, Callable[..., Expression]] = {
     "rem": lambda x, y: x - y * _truncated_quotient(x, y),
 }
 _OF_NUMBERS: dict[str, Callable[..., Expression]] = {
-    "min": _as_written(sympy.Min),
-    "max": _as_written(sympy.Max),
+    "min": _unevaluated_on_symbols(sympy.Min),
+    "max": _unevaluated_on_symbols(sympy.Max),
     "eq": _chained(sympy.Eq),
     "neq": _chained(sympy.Ne),
     "lt": _chained(sympy.Lt),
@@ -163,18 +165,18 @@ def call(name: str, arguments: list[Expression]) -> Expression:
 
 
 def rebuild(part: Expression, arguments: list[Expression]) -> Expression:
-    """Return the same operation on other arguments, with the care that `call` takes."""
+    """Apply the operation of `part` to new arguments, with the same safeguards as `call`."""
     if part.is_Pow:
         return power(*arguments)
     if part.func is sympy.gamma:
         return _factorial(arguments[0] - 1)
     if part.func in (sympy.Abs, sympy.Min, sympy.Max):
-        return _as_written(part.func)(*arguments)
+        return _unevaluated_on_symbols(part.func)(*arguments)
     return part.func(*arguments)
 
 
 def symbols_in(expression: Expression) -> set[Expression]:
-    """Return the symbols used. Unlike ``free_symbols`` this visits a shared part only once."""
+    """Return the symbols used. Unlike ``free_symbols``, this visits shared parts only once."""
     symbols = set()
     seen = set()
     pending = [expression]
@@ -207,7 +209,7 @@ def is_undefined(expression: Expression) -> bool:
     )
 
 
-# What evaluates each of SymPy's relations, on numbers or on a solver's symbols.
+# The Python operator for each of SymPy's relations.
 COMPARISONS: dict[Any, Callable[[Any, Any], Any]] = {
     sympy.Eq: operator.eq,
     sympy.Ne: operator.ne,

@@ -1,4 +1,4 @@
-"""A model as its file gives it: states, and named formulas that refer to each other."""
+"""`System`: a model as its file gives it, with named formulas that refer to each other."""
 
 import copy
 from collections.abc import Callable, Collection, Iterable
@@ -20,11 +20,12 @@ with needs_extra("models"):
 
 
 class System:
-    """Formulas that may refer to each other by name.
+    """A model's states and formulas, before the definitions are written out.
 
-    A symbol with neither a derivative nor a definition is a parameter. A reaction is a symbol
-    whose definition is its rate. In a model that was made from a `graph`, the ids are its nodes and
-    edges, so they need not be their symbols' names.
+    A symbol is a *state* if it has an entry in `derivatives`, a *defined symbol* if it has one in
+    `definitions`, and a *parameter* otherwise. A reaction is a defined symbol whose formula is its
+    rate. In a model that was made from a `graph`, the ids are the graph's nodes and edges, and may
+    differ from the symbols' names. Users' pickles refer to this class and its attributes by name.
     """
 
     # The SBML document that this was read from, if any. Pickles of version 0.2.0 lack it.
@@ -33,7 +34,7 @@ class System:
 
     def __init__(self) -> None:
         self.symbols: dict[str, Expression] = {}
-        # Those that the file's formulas may use; local parameters, for one, are not among them.
+        # The symbols that the file's formulas may use. This excludes local parameters, for example.
         self.ids: dict[str, Expression] = {}
         self.display_names: dict[str, str] = {}
         self.reactions: list[str] = []
@@ -43,14 +44,14 @@ class System:
         self.species: set[Expression] = set()
         # For each species that is a concentration, the size of its compartment.
         self.compartments: dict[Expression, Expression] = {}
-        # Only those that depend on time alone.
+        # Only the events whose timing depends on time alone.
         self.events: list[Event] = []
         self.start_time = 0.0
         # Whether the initial states are a steady state, found for the parameters' own values.
         self.is_equilibrated = False
-        # What holds at the start only; there it outranks a definition.
+        # Values at the start time only. There they take precedence over a definition.
         self.initial: dict[Expression, Expression] = {}
-        # What events or experimental conditions give other values too.
+        # The symbols to which events or experimental conditions assign other values.
         self.varied: set[Expression] = set()
         self._subjects_of_rates: dict[Expression, Expression] = {}
 
@@ -73,7 +74,7 @@ class System:
         return self.symbols[id]
 
     def symbol(self, id: Any) -> Expression:
-        """Return the symbol of an id, or that of a helper's name."""
+        """Return the symbol of an id, or a plain symbol for an auxiliary name that is no id."""
         return self.symbols[id] if id in self.symbols else sympy.Symbol(id)
 
     def rates(self) -> dict[Any, Expression]:
@@ -82,7 +83,10 @@ class System:
         return {id: self.rate_of(symbol) for id, symbol in symbols if symbol in self.derivatives}
 
     def tie_flows(self, inputs: Iterable[Any]) -> None:
-        """Let an input on an edge take from the tail what it gives to the head, if it is a flow."""
+        """Make each input on a flow edge act on the reverse edge too, with the opposite sign.
+
+        The input then takes from the edge's tail what it gives to the head.
+        """
         graph, ids = self.graph, set(inputs)
         for edge in ids & graph.edges.keys() if graph and graph.has_flows else ():
             if edge[::-1] in ids:
@@ -98,11 +102,14 @@ class System:
         return symbol in self.derivatives or symbol in self.definitions
 
     def rate_of(self, expression: Expression) -> Expression:
-        """Return a time derivative, over symbols that are written out when all else is known."""
+        """Return an expression's time derivative in terms of placeholders ``rateOf(x)``.
+
+        The function from `writer` replaces the placeholders, once all derivatives are known.
+        """
         return time_derivative(expression, self._rate_symbol)
 
     def is_rate(self, symbol: Expression) -> bool:
-        """Say whether `rate_of` made this symbol."""
+        """Say whether a symbol is one of the placeholders from `rate_of`."""
         return symbol in self._subjects_of_rates
 
     def writer(self) -> Callable[[Expression], Expression]:
@@ -130,9 +137,10 @@ class System:
         return not symbols_in(self.writer()(symbol)).isdisjoint(self.derivatives)
 
     def at_start(self, free: Collection[Expression] = ()) -> dict[str, Expression]:
-        """Return the value of each state and parameter at the start.
+        """Return the value of each state and parameter at the start time.
 
-        That is a number, or a formula in the `free` symbols. What has no value stands for itself.
+        Each value is a number, or a formula in the `free` symbols. A symbol without a value maps to
+        itself.
         """
         evaluate = Evaluation(
             lambda symbol: None if symbol in free else self._initial_formula(symbol), free

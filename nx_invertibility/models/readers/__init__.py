@@ -1,1 +1,1 @@
-"""Model files: SBML, PEtab, TOML and COBRA JSON."""
+"""Readers for model files: SBML, PEtab, Antimony, TOML, COBRA JSON, and matrices."""

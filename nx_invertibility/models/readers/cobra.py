@@ -1,4 +1,4 @@
-"""COBRA's JSON form of a metabolic model, as BiGG and COBRApy write it."""
+"""Reader for COBRA's JSON form of a metabolic model, as BiGG and COBRApy write it."""
 
 import json
 import math
@@ -16,12 +16,12 @@ def read_cobra(data: bytes, source: str) -> Metabolism:
     except json.JSONDecodeError as error:
         message = f"The JSON is broken: {error.msg}. Check that the file is complete."
         raise FormatError(message, source, error.lineno) from None
-    metabolites = _entries(model, "metabolites")
+    metabolites = _entries_by_id(model, "metabolites")
     compartments = {
         name: str(metabolite.get("compartment") or name.rpartition("_")[2])
         for name, metabolite in metabolites.items()
     }
-    reactions = _entries(model, "reactions")
+    reactions = _entries_by_id(model, "reactions")
     return Metabolism(
         compartments,
         [_reaction(name, entry, compartments) for name, entry in reactions.items()],
@@ -29,7 +29,7 @@ def read_cobra(data: bytes, source: str) -> Metabolism:
     )
 
 
-def _entries(model: Any, key: str) -> dict[str, dict[str, Any]]:
+def _entries_by_id(model: Any, key: str) -> dict[str, dict[str, Any]]:
     entries = model.get(key) if isinstance(model, dict) else None
     if not isinstance(entries, list):
         raise ValueError(f"A COBRA model has a list of {key!r}; this has none. Export it again.")
@@ -44,7 +44,7 @@ def _entries(model: Any, key: str) -> dict[str, dict[str, Any]]:
     return by_id
 
 
-def _reaction(name: str, entry: dict[str, Any], known: dict[str, str]) -> Reaction:
+def _reaction(name: str, entry: dict[str, Any], compartments_by_id: dict[str, str]) -> Reaction:
     def number(value: Any, what: str) -> float:
         # Strict JSON has no infinity, so COBRApy writes it as text.
         try:
@@ -59,8 +59,8 @@ def _reaction(name: str, entry: dict[str, Any], known: dict[str, str]) -> Reacti
     if not isinstance(participants, dict):
         raise ValueError(f"The reaction {name!r} has no table of 'metabolites'. Give it one.")
     for metabolite in participants:
-        if metabolite not in known:
-            hint = did_you_mean(metabolite, known) or " Add it to 'metabolites'."
+        if metabolite not in compartments_by_id:
+            hint = did_you_mean(metabolite, compartments_by_id) or " Add it to 'metabolites'."
             raise ValueError(f"The reaction {name!r} names {metabolite!r}, no metabolite.{hint}")
     return Reaction(
         name,

@@ -1,4 +1,4 @@
-"""A linear system from the matrices in a MAT-file or an ``.npz`` file."""
+"""Reader for a linear system whose matrices are saved in a MAT-file or an ``.npz`` file."""
 
 import re
 from typing import Any
@@ -16,10 +16,10 @@ from nx_invertibility.models.foreign_systems import (
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.wording import listing
 
-# What else people call a sampling time or rate. Each may as well mean something else.
+# Names that may mean a sampling time or rate, but may also mean something else.
 _LIKE_SAMPLING_TIME = re.compile(r"FS|H|T_?[SD]?|DELTA_?T|.*(?:SAMP|STEP|PERIOD).*")
-# MATLAB's sampling time for a system in discrete time that does not state one.
-_UNSTATED = -1
+# MATLAB's code for a discrete-time system whose sampling time is unknown.
+_UNKNOWN_SAMPLING_TIME = -1
 
 
 def holds_arrays(document: Document) -> bool:
@@ -31,40 +31,40 @@ def read_matrices(document: Document) -> LinearSystem:
     """Read A, B, C and D with a sampling time, or M, C and K. `member` chooses among structs."""
     is_numpy = document.data.startswith(b"PK")
     variables = numpy_arrays(document) if is_numpy else mat_variables(document)
-    parts = _chosen_system(variables, document.member)
-    if pickled := [name for name in "ABCDEMK" if name in parts and parts[name] is None]:
+    arrays = _chosen_system(variables, document.member)
+    if pickled := [name for name in "ABCDEMK" if name in arrays and arrays[name] is None]:
         raise ValueError(
             f"{pickled[0]} is a pickled object, which is never loaded. Save it as a dense array."
         )
-    if delays := [name for name in DELAY_NAMES if np.any(parts.get(name.upper(), 0))]:
+    if delays := [name for name in DELAY_NAMES if np.any(arrays.get(name.upper(), 0))]:
         raise ValueError(
             f"The system's {delays[0]} is not zero. Save it with the delays as states, which "
             "MATLAB's absorbDelay makes in discrete time."
         )
-    if not _is_state_space(parts):
-        forces, damping = parts.get("B", parts.get("F")), parts.get("C")
-        if others := [name for name in ("D", "E") if name in parts]:
+    if not _is_state_space(arrays):
+        forces, damping = arrays.get("B", arrays.get("F")), arrays.get("C")
+        if others := [name for name in ("D", "E") if name in arrays]:
             raise ValueError(
                 f"Beside M and K, the file holds {others[0]}, whose meaning varies. Save the "
                 "damping as C, or give the matrices to LinearSystem.from_second_order."
             )
         if damping is None:
-            _refuse_possible_damping(parts)
+            _refuse_possible_damping(arrays)
         elif _stands_for_zeros(damping):
             damping = None
         if forces is not None and np.ndim(forces) == 1:
             forces = forces[:, None]
-        return LinearSystem.from_second_order(parts["M"], damping, parts["K"], forces)
-    require_identity(parts.get("E"))
-    D = None if _stands_for_zeros(parts.get("D")) else parts.get("D")
-    return LinearSystem(parts["A"], parts["B"], parts["C"], D, dt=_sampling_time(parts))
+        return LinearSystem.from_second_order(arrays["M"], damping, arrays["K"], forces)
+    require_identity(arrays.get("E"))
+    D = None if _stands_for_zeros(arrays.get("D")) else arrays.get("D")
+    return LinearSystem(arrays["A"], arrays["B"], arrays["C"], D, dt=_sampling_time(arrays))
 
 
-def _refuse_possible_damping(parts: dict[str, Any]) -> None:
-    """Nastran calls the damping B, and others call it Cd or Z."""
-    shape = np.shape(parts["M"])
-    for name, part in parts.items():
-        if name not in ("M", "K", "F") and np.shape(part) == shape and np.prod(shape) > 1:
+def _refuse_possible_damping(arrays: dict[str, Any]) -> None:
+    """Raise if another matrix has M's shape: it may be the damping, which Nastran calls B."""
+    shape = np.shape(arrays["M"])
+    for name, array in arrays.items():
+        if name not in ("M", "K", "F") and np.shape(array) == shape and np.prod(shape) > 1:
             raise ValueError(
                 f"The file has no damping C, but {name} has its shape. Save the damping as C, with "
                 "0 for none."
@@ -72,25 +72,25 @@ def _refuse_possible_damping(parts: dict[str, Any]) -> None:
 
 
 def _stands_for_zeros(matrix: Any) -> bool:
-    """MATLAB takes an empty matrix or a single 0 for zeros of any shape."""
+    """Say whether a matrix is empty or a single 0, which MATLAB takes for zeros of any shape."""
     return isinstance(matrix, np.ndarray) and matrix.size <= 1 and not matrix.any()
 
 
-def _is_state_space(parts: dict[str, Any]) -> bool:
-    return parts.keys() >= set("ABC")
+def _is_state_space(arrays: dict[str, Any]) -> bool:
+    return arrays.keys() >= set("ABC")
 
 
 def _chosen_system(variables: dict[str, Any], member: str | None) -> dict[str, Any]:
-    """Return the variables of the one struct, or of the whole file, by names in upper case."""
+    """Return the arrays of the chosen struct, or of the whole file, by their upper-case names."""
     groups: dict[str, dict[str, Any]] = {}
-    # K wins over k.
+    # In reverse order, so that K overwrites k.
     for path in sorted(variables, reverse=True):
         struct, _, name = path.rpartition(".")
         groups.setdefault(struct, {})[name.upper()] = variables[path]
     systems = {
-        struct: parts
-        for struct, parts in sorted(groups.items())
-        if _is_state_space(parts) or parts.keys() >= set("MK")
+        struct: arrays
+        for struct, arrays in sorted(groups.items())
+        if _is_state_space(arrays) or arrays.keys() >= set("MK")
     }
     if not systems:
         raise ValueError(
@@ -112,18 +112,18 @@ def _chosen_system(variables: dict[str, Any], member: str | None) -> dict[str, A
     return chosen | {name: outer[name] for name in names & outer.keys()}
 
 
-def _sampling_time(parts: dict[str, Any]) -> Any:
-    stated = [parts[name.upper()] for name in SAMPLING_TIME_NAMES if name.upper() in parts]
+def _sampling_time(arrays: dict[str, Any]) -> Any:
+    stated = [arrays[name.upper()] for name in SAMPLING_TIME_NAMES if name.upper() in arrays]
     # savez pickles None, and MATLAB writes an empty matrix for it.
     values = [value for value in stated if value is not None and np.size(value)]
     if any(np.size(value) > 1 or not np.array_equal(value, values[0]) for value in values):
         raise ValueError("The sampling time must be one number, saved as dt or Ts.")
-    numbers = [name for name, part in parts.items() if part is not None and np.size(part) == 1]
-    if not stated and (alike := list(filter(_LIKE_SAMPLING_TIME.fullmatch, numbers))):
+    numbers = [name for name, array in arrays.items() if array is not None and np.size(array) == 1]
+    if not stated and (candidates := list(filter(_LIKE_SAMPLING_TIME.fullmatch, numbers))):
         warn(
-            f"The system is taken to be in continuous time, and the file's {alike[0]} is left out. "
-            "To settle it, save the sampling time as dt, with 0 for continuous time.",
+            f"The system is taken to be in continuous time, and the file's {candidates[0]} is left "
+            "out. To settle it, save the sampling time as dt, with 0 for continuous time.",
             code="unstated-sampling-time",
         )
     dt = np.asarray(values[0]).item() if values else None
-    return True if dt == _UNSTATED else dt
+    return True if dt == _UNKNOWN_SAMPLING_TIME else dt

@@ -1,4 +1,8 @@
-"""The substrate → product graph of a metabolic model that has flux bounds but no kinetics."""
+"""The substrate → product graph of a metabolic model, which has flux bounds but no kinetics.
+
+*Currency metabolites*, such as water and ATP, take part in so many reactions that users often leave
+them out.
+"""
 
 import re
 from collections import defaultdict
@@ -10,6 +14,7 @@ import networkx as nx
 
 from nx_invertibility.errors import did_you_mean
 
+# The currency metabolites to leave out: their names, or True for the usual ones.
 Currency: TypeAlias = bool | str | Iterable[str] | None
 
 # BiGG's ids for water, protons, small inorganic molecules and the common carriers.
@@ -59,40 +64,43 @@ def metabolite_graph(metabolism: Metabolism, currency: Currency) -> nx.DiGraph:
 
 
 def usual_currency(metabolites: Iterable[str]) -> list[str]:
-    """List what ``currency=True`` would leave out, taking each id's ending for its compartment."""
+    """List the metabolites that ``currency=True`` leaves out. Ids must end in a compartment."""
     compartments = {name: name.rpartition("_")[2] for name in metabolites}
-    usual = _by_spelling(compartments).get("default", ())
+    usual = _metabolites_by_name(compartments).get("default", ())
     return [name for name in compartments if name in usual]
 
 
-def _by_spelling(compartments: Mapping[str, str]) -> dict[str, set[str]]:
-    """Return the metabolites that each name stands for, and the usual currency as "default"."""
-    known = defaultdict(set)
+def _metabolites_by_name(compartments: Mapping[str, str]) -> dict[str, set[str]]:
+    """Map each accepted name to its metabolites, and "default" to the usual currency.
+
+    ``"atp_c"`` stands for one metabolite, and ``"atp"`` for ATP in every compartment.
+    """
+    by_name = defaultdict(set)
     for metabolite, compartment in compartments.items():
         for spelling in (metabolite, metabolite.removeprefix("M_")):
             bare = _BRACKETED_COMPARTMENT.sub("", spelling).removesuffix(f"_{compartment}")
-            known[spelling].add(metabolite)
-            known[bare].add(metabolite)
-    if usual := set().union(*(known.get(name, ()) for name in _USUAL_CURRENCY.split())):
-        known["default"] = usual
-    return known
+            by_name[spelling].add(metabolite)
+            by_name[bare].add(metabolite)
+    if usual := set().union(*(by_name.get(name, ()) for name in _USUAL_CURRENCY.split())):
+        by_name["default"] = usual
+    return by_name
 
 
 def _currency_metabolites(compartments: Mapping[str, str], currency: Currency) -> set[str]:
     if currency is None or currency is False:
         return set()
-    known = _by_spelling(compartments)
+    by_name = _metabolites_by_name(compartments)
     if currency is True:
         currency = "default"
     left_out: set[str] = set()
     for name in [currency] if isinstance(currency, str) else currency:
-        if name == "default" and name not in known:
+        if name == "default" and name not in by_name:
             raise ValueError(
                 "The model has none of the usual currency metabolites under their BiGG ids, "
                 "such as 'atp_c'. Name the ones to leave out."
             )
-        if name not in known:
-            hint = did_you_mean(name, known) or " Give ids such as 'atp' or 'atp_c'."
+        if name not in by_name:
+            hint = did_you_mean(name, by_name) or " Give ids such as 'atp' or 'atp_c'."
             raise ValueError(f"The currency metabolite {name!r} is not in the model.{hint}")
-        left_out |= known[name]
+        left_out |= by_name[name]
     return left_out

@@ -1,4 +1,4 @@
-"""Which kind of model a file holds, told from its name and first bytes."""
+"""Detecting a model file's format from its name and its first bytes."""
 
 import re
 
@@ -7,7 +7,7 @@ _BY_SUFFIX = {"sbml": "sbml", "toml": "toml", "yaml": "petab", "yml": "petab"}
 _BY_SUFFIX |= {"ant": "antimony", "antimony": "antimony"}
 _FIRST_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?([A-Za-z][\w.-]*)")
 _XML_COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
-_TELLING_JSON_KEY = re.compile(
+_DISTINCTIVE_JSON_KEY = re.compile(
     rb'"(?:(metabolites|reactions|genes|compartments)|nodes|links|edges|elements)"\s*:\s*[\[{]'
 )
 _PETAB_KEY = re.compile(rb"^format_version\s*:", re.MULTILINE)
@@ -30,18 +30,18 @@ _DOT_GRAPH = re.compile(rb"\s*+(?:strict\s++)?(?:di)?graph\b[^{]*+\{", re.IGNORE
 
 
 def model_format(name: str, head: bytes) -> str | None:
-    """Return "sbml", "petab", "toml", "cobra" or "antimony", or None for what is no model.
+    """Return "sbml", "petab", "toml", "cobra" or "antimony"; None if the file is no model.
 
-    `head` is the beginning of the content, after any decompression.
+    `head` is the start of the content, after any decompression.
     """
-    # Without its zero bytes, UTF-16 text shows the ASCII marks that are sought here.
+    # Removing zero bytes lets the ASCII patterns match UTF-16 text too.
     start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if start.startswith(b"<"):
         root = _FIRST_ELEMENT.search(_XML_COMMENT.sub(b"", start))
         if root and root[1] == b"sbml":
             return "sbml"
     elif start.startswith(b"{") or _COMPRESSED.sub("", name.lower()).endswith(".json"):
-        key = _TELLING_JSON_KEY.search(start)
+        key = _DISTINCTIVE_JSON_KEY.search(start)
         if key and key[1]:
             return "cobra"
     elif _PETAB_KEY.search(start):
@@ -55,7 +55,10 @@ def model_format(name: str, head: bytes) -> str | None:
 
 
 def _is_antimony(start: bytes) -> bool:
-    """Look for what no list of arrows has: a module, a rule, or a reaction with a name or a law."""
+    """Say whether text is Antimony, and not an edge list with arrows.
+
+    The signs are a module, a rule, or a reaction with a name or a rate law.
+    """
     if b"=" not in start and b"->" not in start:
         return False
     text = _ANTIMONY_COMMENT.sub(b"", start.replace(b"\r", b"\n").replace(b"\t", b" "))

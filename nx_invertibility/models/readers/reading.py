@@ -1,4 +1,7 @@
-"""Model files: SBML, PEtab, Antimony, TOML and COBRA JSON. Each imports only what it needs."""
+"""`read_model`: from a file in any model format to a model.
+
+The heavy libraries, SymPy and libSBML, are imported only for the formats that need them.
+"""
 
 import os
 from collections.abc import Iterator
@@ -12,11 +15,11 @@ from nx_invertibility.errors import FormatError
 from nx_invertibility.files.archives import unpack
 from nx_invertibility.files.document import Document
 from nx_invertibility.models.influence import influence_graph
-from nx_invertibility.models.readers.antimony_text import antimony_to_sbml
 from nx_invertibility.models.readers.cobra import read_cobra
 from nx_invertibility.models.readers.matrix_files import holds_arrays, read_matrices
 from nx_invertibility.models.readers.metabolism import Currency, Metabolism, metabolite_graph
 from nx_invertibility.models.readers.model_kind import model_format
+from nx_invertibility.models.readers.text_formats import antimony_to_sbml, read_toml
 
 if TYPE_CHECKING:
     from nx_invertibility.models.linear import LinearSystem
@@ -34,18 +37,18 @@ def read_model(
     ----------
     path : str or path-like
         The file, which may be compressed or an archive. For PEtab, give the problem's YAML file.
-        A COMBINE archive opens at its master file. The content tells the format.
+        A COMBINE archive opens at its master file. The format is detected from the content.
     condition : str, optional
         One of a PEtab problem's ``model.conditions``; in version 2 these are the experiments.
-        Its values, its pre-equilibration and its observable parameters are applied. By default
-        the only one, if there is only one.
+        Its values, its pre-equilibration and its observable parameters are applied. If the
+        problem has only one condition, that is the default.
     member : str, optional
         The file to read, in an archive that holds several; or the struct, in a MAT-file.
 
     Returns
     -------
     OdeModel
-        States and parameters bear the file's ids; a reaction's local parameter is called
+        States and parameters have the file's ids; a reaction's local parameter is called
         ``reaction_parameter``. A species is a concentration unless it has only substance units.
         Assignment rules and functions are written out. PEtab's observables are the outputs.
     LinearSystem
@@ -74,10 +77,10 @@ def read_model(
 
     References
     ----------
-    .. [1] M. Hucka et al., "The systems biology markup language (SBML): a medium for
-       representation and exchange of biochemical network models", Bioinformatics 19, 524 (2003).
-    .. [2] L. Schmiester et al., "PEtab: interoperable specification of parameter estimation
-       problems in systems biology", PLoS Computational Biology 17, e1008646 (2021).
+    .. [1] Hucka et al. (2003). The systems biology markup language (SBML): a medium for
+       representation and exchange of biochemical network models. Bioinformatics 19, 524-531.
+    .. [2] Schmiester et al. (2021). PEtab: interoperable specification of parameter estimation
+       problems in systems biology. PLoS Computational Biology 17, e1008646.
 
     Examples
     --------
@@ -90,7 +93,7 @@ def read_model(
     """
     document = unpack(Document(os.fspath(path), Path(path).read_bytes(), member=member))
     if holds_arrays(document):
-        with _faults_of(document.source):
+        with _as_format_errors(document.source):
             if condition is not None:
                 raise ValueError("Matrices have no conditions. Drop condition= (--condition).")
             return read_matrices(document)
@@ -109,11 +112,11 @@ def read_model(
 def model_equations(
     document: Document, *, format: str | None = None, condition: str | None = None
 ) -> "OdeModel | None":
-    """Return an unpacked model file's equations, or None where it has no kinetics.
+    """Return an unpacked model file's equations, or None if the model has no kinetics.
 
-    `format` is a result of `model_format`, if that is at hand.
+    `format` is the result of `model_format`, if the caller has it already.
     """
-    with _faults_of(document.source):
+    with _as_format_errors(document.source):
         model = _read(document, format, condition, equilibrate=True)
     return None if isinstance(model, Metabolism) else model
 
@@ -127,9 +130,10 @@ def model_graph(
 ) -> nx.DiGraph:
     """Return a model file's influence graph or, without kinetics, its substrate → product graph.
 
-    The latter leaves out `currency`: names of metabolites, or True or "default" for the usual.
+    `currency` applies only to the second kind. It names the metabolites to leave out; True or
+    "default" means the usual ones.
     """
-    with _faults_of(document.source):
+    with _as_format_errors(document.source):
         model = _read(document, format, condition, equilibrate=False)
         if isinstance(model, Metabolism):
             return metabolite_graph(model, currency)
@@ -142,8 +146,8 @@ def model_graph(
 
 
 @contextmanager
-def _faults_of(source: str) -> Iterator[None]:
-    """Put the file's name on what goes wrong in the block."""
+def _as_format_errors(source: str) -> Iterator[None]:
+    """Convert a ValueError in the block to a `FormatError` that names the file."""
     try:
         yield
     except FormatError:
@@ -160,7 +164,9 @@ def _read(
     source, data = document.source, document.data
     if not data.strip():
         raise ValueError("The file is empty. Export or download the model again.")
-    format = format or model_format(document.name, data[:_HEAD_BYTES]) or _nearest_format(source)
+    format = (
+        format or model_format(document.name, data[:_HEAD_BYTES]) or _format_by_extension(source)
+    )
     if condition is not None and format not in ("petab", None):
         raise ValueError(
             f"Only a PEtab problem has conditions such as {condition!r}. Give the problem's YAML "
@@ -176,8 +182,6 @@ def _read(
         case "cobra":
             return read_cobra(data, source)
         case "toml":
-            from nx_invertibility.models.readers.toml import read_toml
-
             return read_toml(data, source)
     raise ValueError(
         "This is no model file: not SBML, a PEtab problem's YAML, a model in Antimony, TOML or "
@@ -186,8 +190,8 @@ def _read(
     )
 
 
-def _nearest_format(source: str) -> str | None:
-    """Pick the reader that can best say what is wrong with a file that shows no format."""
+def _format_by_extension(source: str) -> str | None:
+    """Choose a reader for a file of undetected format, so that the reader can report the fault."""
     suffixes = Path(source.lower()).suffixes
     return "sbml" if ".xml" in suffixes else "cobra" if ".json" in suffixes else None
 
@@ -212,7 +216,7 @@ def _read_antimony(document: Document) -> "OdeModel | Metabolism":
     try:
         return _read_sbml(sbml, document.source)
     except FormatError as error:
-        # The line is one of the translation, which the user has never seen.
+        # Drop the line number, which refers to the generated SBML.
         raise document.error(error.args[0]) from None
 
 
@@ -224,7 +228,7 @@ def _read_petab(document: Document, condition: str | None, *, equilibrate: bool)
 
     problem = Problem(document)
     file = problem.model_file()
-    with _faults_of(file.source):
+    with _as_format_errors(file.source):
         sbml = read_document(file.data, file.source)
         system = read_system(sbml.getModel(), file.source)
     system.sbml = file.data

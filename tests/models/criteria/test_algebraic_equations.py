@@ -115,7 +115,7 @@ x, y = sympy.symbols("x y", real=True)
     ],
 )
 def test_gradients_are_sympys(formula):
-    numbers, values = Arithmetic(np.random.default_rng(0), tidy=True), {x: 0.7, y: 1.9}
+    numbers, values = Arithmetic(np.random.default_rng(0), undo_rounding=True), {x: 0.7, y: 1.9}
     point = {
         symbol: Jet(numbers.generic(value), {symbol.name: numbers.exact(1)})
         for symbol, value in values.items()

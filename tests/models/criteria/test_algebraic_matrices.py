@@ -10,7 +10,7 @@ from scipy import sparse
 
 import nx_invertibility as nxi
 from nx_invertibility.models.criteria.arithmetic.modular import random_prime
-from nx_invertibility.models.criteria.linear.transfer import sparse_rank
+from nx_invertibility.models.criteria.linear.exact_rank import sparse_rank
 
 METHODS = ["recursive", "rank", "transfer"]
 every_method = pytest.mark.parametrize("method", METHODS)

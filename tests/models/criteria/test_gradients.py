@@ -18,7 +18,7 @@ def jet(monkeypatch):
     monkeypatch.setattr(flint.ctx, "prec", BITS)
 
     def evaluate(formula, x, y):
-        numbers = Arithmetic(np.random.default_rng(0), tidy=True)
+        numbers = Arithmetic(np.random.default_rng(0), undo_rounding=True)
         point = {
             symbol: Jet(numbers.given(value), {symbol.name: numbers.exact(1)})
             for symbol, value in ((X, x), (Y, y))

@@ -180,11 +180,11 @@ def test_a_sensor_and_its_derivative_are_one_sensor(formula, derivative):
 def test_the_adjoint_system_has_the_same_rank(second, rank):
     model = nxi.OdeModel(INTEGRATED, outputs={"y": "p*q", "z": second})
     criterion = rank_criterion(model, ["a", "b"], ["y", "z"], rng=np.random.default_rng(0))
-    wiring = criterion.wiring
-    (point,) = criterion.branches(wiring.inputs(), wiring.sensors())
-    adjoint = point.exact.adjoint(wiring)
-    columns = adjoint.input_columns(wiring.sensors(), 6)
-    assert len(adjoint.informative_sensors(wiring.inputs(), 6, columns)) == rank
+    graph = criterion.graph
+    (point,) = criterion.branches(graph.inputs(), graph.sensors())
+    adjoint = point.exact.adjoint(graph)
+    columns = adjoint.input_variables(graph.sensors(), 6)
+    assert len(adjoint.informative_sensors(graph.inputs(), 6, columns)) == rank
 
 
 def test_a_shared_rate_before_a_long_loop_needs_no_long_series():

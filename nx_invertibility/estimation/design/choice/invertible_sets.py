@@ -8,8 +8,8 @@ from nx_invertibility.algorithms.equations.bases import contracted
 from nx_invertibility.algorithms.equations.sensor_problem import SensorProblem
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.models.criteria.finding import NoRankError
 from nx_invertibility.models.criteria.matroids import greedy_basis
+from nx_invertibility.models.criteria.result import NoRankError
 
 
 class InvertibleSets:

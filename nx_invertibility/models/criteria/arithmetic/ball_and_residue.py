@@ -1,10 +1,13 @@
-"""Numbers that are kept twice: as a real ball, and as a residue modulo a prime.
+"""Numbers with two representations: a real ball, and a residue modulo a prime.
 
-The residue makes cancellation exact. The ball decides what a residue cannot: signs, the branch
-of a piecewise formula, and identities between functions such as sin and cos.
+A *ball* is a midpoint with a rigorous error radius. The residue makes cancellation exact. The ball
+decides what a residue cannot: signs, the branch of a piecewise formula, and identities between
+functions, such as sin² + cos² = 1.
 
-F. Johansson, "Arb: efficient arbitrary-precision midpoint-radius interval arithmetic", IEEE
-Transactions on Computers 66 (2017), 1281-1292.
+References
+----------
+Johansson (2017). Arb: efficient arbitrary-precision midpoint-radius interval arithmetic. IEEE
+Transactions on Computers 66, 1281-1292.
 """
 
 import math
@@ -25,7 +28,7 @@ with needs_extra("models"):
 BITS = 1024
 
 _LARGEST_SIMPLE_DENOMINATOR = 10_000
-_ROUNDING_IN_LAST_PLACES = 4
+_ROUNDING_ULPS = 4
 # FLINT has one precision for the whole process.
 _PRECISION_LOCK = RLock()
 
@@ -42,7 +45,7 @@ def high_precision() -> Iterator[None]:
 
 
 class BallAndResidue:
-    """One number in both forms. Where either form is exactly zero, so is the other."""
+    """One number in both representations. If either is exactly zero, the other is set to zero."""
 
     __slots__ = ("ball", "residue")
 
@@ -68,65 +71,71 @@ class BallAndResidue:
         return BallAndResidue(self.ball**exponent, self.residue**exponent)
 
     def sign(self) -> int:
-        """Return -1, 0 or 1; raise ArithmeticError for what is no real number."""
+        """Return -1, 0 or 1; raise ArithmeticError if the number is not real."""
         if self.ball.is_nan():
             raise ArithmeticError
         return int(self.ball > 0) - int(self.ball < 0)
 
     def whole(self) -> int | None:
-        """Return the integer that this is exactly, if it is one of a usable size."""
+        """Return the number as an int if it is exactly an integer below 2^62, else None."""
         is_whole = self.ball.is_integer() and abs(self.ball) < 2**62
         return int(self.ball.unique_fmpz()) if is_whole else None
 
 
 class Arithmetic:
-    """Makes the numbers of one computation. `tidy` undoes the rounding of typed numbers."""
+    """Creates the numbers of one computation, all modulo the same random prime.
 
-    def __init__(self, rng: np.random.Generator, *, tidy: bool) -> None:
+    With `undo_rounding`, a number such as 0.30000000000000004 is read as 3/10. `is_rational` stays
+    true until a transcendental value is created; until then the residues alone are exact.
+    """
+
+    def __init__(self, rng: np.random.Generator, *, undo_rounding: bool) -> None:
         self.prime = random_prime(rng)
         self.is_rational = True
         self._rng = rng
-        self._tidy = tidy
+        self._undo_rounding = undo_rounding
         self._residues: dict[Hashable, Any] = {}
 
     def exact(self, value: int | Fraction) -> BallAndResidue:
-        """Return a rational number."""
-        top, bottom = value.as_integer_ratio()
-        return BallAndResidue(flint.arb(top) / bottom, flint.nmod(top, self.prime) / bottom)
+        """Return an integer or a fraction exactly."""
+        numerator, denominator = value.as_integer_ratio()
+        return BallAndResidue(
+            flint.arb(numerator) / denominator, flint.nmod(numerator, self.prime) / denominator
+        )
 
     def given(self, value: float | Fraction) -> BallAndResidue:
-        """Return a number from the model; a float is the decimal that Python prints for it."""
+        """Return a number from the model. A float is read as the decimal that Python prints."""
         if isinstance(value, float):
             if not math.isfinite(value):
                 return self.generic(value)
             value = Fraction(repr(value))
-        return self.exact(_tidied(value) if self._tidy else value)
+        return self.exact(_without_rounding_error(value) if self._undo_rounding else value)
 
     def generic(self, value: float) -> BallAndResidue:
-        """Return a number that has no algebraic relation to any other."""
-        return BallAndResidue(flint.arb(value), self._draw())
+        """Return a number whose random residue has no algebraic relation to other numbers."""
+        return BallAndResidue(flint.arb(value), self._random_residue())
 
     def transcendental(
         self, ball: Any, function: Hashable, *arguments: BallAndResidue
     ) -> BallAndResidue:
-        """Return a function's value. Its residue is random, but the same for the same call."""
+        """Return the value `ball` of a function call. Equal calls get the same random residue."""
         if ball.is_integer() and abs(ball) < 2**62:
             return self.exact(int(ball.unique_fmpz()))
         self.is_rational = False
         call = (function, *(int(argument.residue) for argument in arguments))
-        return BallAndResidue(ball, self._residues.setdefault(call, self._draw()))
+        return BallAndResidue(ball, self._residues.setdefault(call, self._random_residue()))
 
-    def _draw(self) -> Any:
+    def _random_residue(self) -> Any:
         return flint.nmod(int(self._rng.integers(1, self.prime)), self.prime)
 
 
-def _tidied(value: Fraction) -> Fraction:
+def _without_rounding_error(value: Fraction) -> Fraction:
     """Read 0.30000000000000004 as 3/10, and 0.3333333333333333 as 1/3."""
     is_long = value.denominator > _LARGEST_SIMPLE_DENOMINATOR and abs(value) < 1e300
-    # A fraction that no double prints, such as 1 + 1e-40, was computed exactly.
+    # A fraction that is no double's decimal form, such as 1 + 1e-40, is exact and stays.
     if is_long and Fraction(repr(float(value))) == value:
         short = Fraction(f"{float(value):.12g}")
         for simple in (short, value.limit_denominator(_LARGEST_SIMPLE_DENOMINATOR)):
-            if abs(simple - value) <= _ROUNDING_IN_LAST_PLACES * math.ulp(value):
+            if abs(simple - value) <= _ROUNDING_ULPS * math.ulp(value):
                 return simple
     return value

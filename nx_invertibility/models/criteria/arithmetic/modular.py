@@ -1,4 +1,8 @@
-"""Exact arithmetic on NumPy and SciPy matrices, modulo a prime of 41 bits."""
+"""Exact arithmetic on NumPy and SciPy matrices, modulo a 41-bit prime.
+
+Products of residues overflow 64 bits. Each is therefore computed twice, with wrapping integers and
+with doubles, and `_reduced` recovers the residue from the two results.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,9 +19,9 @@ Residues: TypeAlias = NDArray[np.uint64]
 
 
 class ModularSystem(NamedTuple):
-    """A linear system over the integers modulo a prime."""
+    """A linear system with N states, M inputs and P outputs, over the integers modulo a prime."""
 
-    blocks: Matrix  # [[A, B], [C, D]], sparse
+    blocks: Matrix  # sparse [[A, B], [C, D]], of shape (N + P, N + M)
     states: int
     prime: int
 
@@ -31,7 +35,7 @@ class ModularSystem(NamedTuple):
 
 
 def random_prime(rng: np.random.Generator) -> int:
-    """Draw a prime, so that no system is built to vanish modulo ours."""
+    """Draw a random prime, so that no fixed system can be singular modulo it by design."""
     while True:
         candidate = int(rng.integers(2**40, 2**41)) | 1
         if flint.fmpz(candidate).is_prime():
@@ -44,9 +48,10 @@ def random_residues(rng: np.random.Generator, count: int, prime: int) -> Residue
 
 
 def _reduced(wrapped: Any, estimate: Any, prime: int) -> Residues:
-    """Reduce a sum of products that is known modulo 2^64, and roughly as a double.
+    """Return a sum of products modulo the prime, from its value modulo 2^64 and as a double.
 
-    Less the estimated multiple of the prime, a sum of up to 2^17 products fits 63 bits.
+    The double gives the quotient to within a small error. After that multiple of the prime is
+    subtracted, a sum of up to 2^17 products fits into 63 bits.
     """
     quotient = (estimate / prime).astype(np.int64)
     rest = wrapped.view(np.int64) - quotient * prime
@@ -55,18 +60,18 @@ def _reduced(wrapped: Any, estimate: Any, prime: int) -> Residues:
 
 
 def times(left: Residues, right: Residues, prime: int) -> Residues:
-    """Multiply entry by entry."""
+    """Multiply two arrays elementwise, modulo the prime."""
     return _reduced(left * right, left.astype(float) * right.astype(float), prime)
 
 
 def square_norm(vector: Residues, prime: int) -> int:
-    """Sum the squares, without BLAS: waking its threads costs more than this sum."""
+    """Return the sum of squares modulo the prime. BLAS would be slower for so little work."""
     estimate = np.square(vector.astype(float)).sum(keepdims=True)
     return int(_reduced(np.square(vector).sum(keepdims=True), estimate, prime)[0])
 
 
 class Multiplier:
-    """A dense or sparse matrix of residues, ready to multiply arrays from the left."""
+    """A dense or sparse matrix of residues; ``multiplier @ array`` is exact modulo the prime."""
 
     def __init__(self, matrix: Matrix, prime: int) -> None:
         self._integers, self._doubles, self._prime = matrix, matrix.astype(float), prime
@@ -76,5 +81,5 @@ class Multiplier:
 
 
 def flint_matrix(matrix: Residues, prime: int) -> Any:
-    """Hand a dense matrix to FLINT."""
+    """Convert a dense matrix of residues to FLINT's ``nmod_mat``."""
     return flint.nmod_mat(*matrix.shape, matrix.ravel().tolist(), prime)

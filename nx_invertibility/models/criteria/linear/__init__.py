@@ -1,1 +1,1 @@
-"""The rank of a linear time-invariant system, by three criteria."""
+"""The rank of a linear time-invariant system: exactly, and allowing for rounding errors."""

@@ -1,1 +1,1 @@
-"""From the formulas of an OdeModel to its Jacobian, at a point and along a solution."""
+"""The rank of an `OdeModel`: from its formulas to the Jacobian along a random solution."""

@@ -1,6 +1,8 @@
-"""Values and gradients of formulas at one point, by forward differentiation.
+"""Forward-mode automatic differentiation of SymPy formulas at one point, in exact arithmetic.
 
-A. Griewank and A. Walther, Evaluating Derivatives, 2nd edition (SIAM, 2008), chapter 3.
+References
+----------
+Griewank and Walther (2008). Evaluating Derivatives, 2nd edition. SIAM.
 """
 
 import operator
@@ -21,91 +23,94 @@ with needs_extra("models"):
     import flint
     import sympy
 
-# FLINT has these under SymPy's names, and is far faster.
+# FLINT implements these functions under SymPy's names, and is much faster.
 _IN_FLINT = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc gamma"
 _BALL_FUNCTIONS = {getattr(sympy, name): getattr(flint.arb, name) for name in _IN_FLINT.split()}
 _DIGITS = BITS * 3 // 10
 
 
 class Jet(NamedTuple):
-    """A value, and its derivatives by the variables that it depends on."""
+    """A value and its gradient, which maps each variable to the partial derivative."""
 
     value: BallAndResidue
     gradient: Mapping[Any, BallAndResidue]
 
 
 class Differentiator:
-    """Evaluates formulas at a point, each shared part once.
+    """Evaluates formulas and their gradients at a point; shared subexpressions are cached.
 
-    It raises ArithmeticError where a formula has no real value there. `pieces` records the branch
-    that each formula with branches has taken.
+    A call raises ArithmeticError if the formula has no real value at the point. For each piecewise
+    subexpression, `pieces` records which branch applies.
     """
 
     def __init__(self, arithmetic: Arithmetic, point: Mapping[Expression, Jet]) -> None:
         self.has_branched = False
         self.pieces: dict[Expression, Expression] = {}
-        self._numbers = arithmetic
-        self._known: dict[Expression, Jet] = dict(point)
+        self._arithmetic = arithmetic
+        self._cache: dict[Expression, Jet] = dict(point)
 
     def __call__(self, part: Expression) -> Jet:
-        jet = self._known.get(part)
+        jet = self._cache.get(part)
         if jet is None:
-            jet = self._known[part] = self._evaluate(part)
+            jet = self._cache[part] = self._evaluate(part)
         return jet
 
     def _evaluate(self, part: Expression) -> Jet:
         if part.is_Rational:
-            return Jet(self._numbers.given(Fraction(part.p, part.q)), {})
+            return Jet(self._arithmetic.given(Fraction(part.p, part.q)), {})
         if part.is_Number:
-            return Jet(self._numbers.given(float(part)), {})
+            return Jet(self._arithmetic.given(float(part)), {})
         if part.is_Atom:
-            return Jet(self._numbers.transcendental(_ball(part), part), {})
+            return Jet(self._arithmetic.transcendental(_ball(part), part), {})
         if not (part.is_Add or part.is_Mul) and (piece := self._active_piece(part)) is not None:
             self.pieces[part] = piece
             return self(piece)
         terms = [self(argument) for argument in part.args]
         if part.is_Add:
             total = reduce(operator.add, (term.value for term in terms))
-            return _chained(total, ((None, term) for term in terms))
+            return _chain_rule(total, ((None, term) for term in terms))
         if part.is_Mul:
             return reduce(_product, terms)
         if part.is_Pow:
             return self._power(*terms)
-        return self._smooth(part.func, terms)
+        return self._smooth_function(part.func, terms)
 
-    def _holds(self, condition: Expression) -> bool:
+    def _is_true(self, condition: Expression) -> bool:
         if condition.func in COMPARISONS:
             left, right = (self(side).value for side in condition.args)
             return bool(COMPARISONS[condition.func](self._sign(left - right), 0))
         if isinstance(condition, sympy.Expr):
             return self._sign(self(condition).value) != 0
-        return bool(condition.func(*map(self._holds, condition.args)))
+        return bool(condition.func(*map(self._is_true, condition.args)))
 
     def _sign(self, number: BallAndResidue) -> int:
         self.has_branched = True
         return number.sign()
 
     def _power(self, base: Jet, exponent: Jet) -> Jet:
-        numbers, whole = self._numbers, exponent.value.whole()
+        numbers, whole = self._arithmetic, exponent.value.whole()
         if whole is not None:
             value = base.value**whole
         else:
             ball = base.value.ball**exponent.value.ball
             value = numbers.transcendental(ball, sympy.Pow, base.value, exponent.value)
-        links = []
+        factors = []
         if base.gradient:
-            links.append((exponent.value * value * base.value**-1, base))
+            factors.append((exponent.value * value * base.value**-1, base))
         if exponent.gradient and not value.ball.is_zero():
             logarithm = numbers.transcendental(base.value.ball.log(), sympy.log, base.value)
-            links.append((value * logarithm, exponent))
-        return _chained(value, links)
+            factors.append((value * logarithm, exponent))
+        return _chain_rule(value, factors)
 
     def _active_piece(self, part: Expression) -> Expression | None:
-        """Return what a formula with branches, kinks or jumps equals near the point."""
+        """Return the smooth formula that a piecewise function equals near the point.
+
+        Return None if the function has no branches, kinks or jumps.
+        """
         function, first = part.func, part.args[0]
         if part.is_Piecewise:
             for piece, condition in part.args:
-                if self._holds(condition):
+                if self._is_true(condition):
                     return piece
             raise ArithmeticError
         if function in (sympy.Min, sympy.Max):
@@ -124,7 +129,7 @@ class Differentiator:
         if function is sympy.floor:
             return sympy.Integer(self._floor(self(first).value))
         if function is sympy.ceiling:
-            return sympy.Integer(-self._floor(self._numbers.exact(-1) * self(first).value))
+            return sympy.Integer(-self._floor(self._arithmetic.exact(-1) * self(first).value))
         if function is sympy.Mod:
             divisor = part.args[1]
             return first - self._floor(self(first).value * self(divisor).value ** -1) * divisor
@@ -134,18 +139,18 @@ class Differentiator:
         self.has_branched = True
         if not abs(number.ball) < 2**BITS:
             raise ArithmeticError
-        # A ball around an integer, such as 0.3/0.1, is that integer.
+        # A ball that contains an integer, such as 0.3/0.1, counts as that integer.
         return int(number.ball.upper().floor().unique_fmpz())
 
-    def _smooth(self, function: Any, terms: list[Jet]) -> Jet:
+    def _smooth_function(self, function: Any, terms: list[Jet]) -> Jet:
         value = self._apply(function, [term.value for term in terms])
-        links = []
+        factors = []
         for position, term in enumerate(terms):
             if term.gradient:
                 variables, derivative = partial_derivative(function, len(terms), position)
                 point = {name: Jet(at.value, {}) for name, at in zip(variables, terms, strict=True)}
-                links.append((Differentiator(self._numbers, point)(derivative).value, term))
-        return _chained(value, links)
+                factors.append((Differentiator(self._arithmetic, point)(derivative).value, term))
+        return _chain_rule(value, factors)
 
     def _apply(self, function: Any, arguments: list[BallAndResidue]) -> BallAndResidue:
         balls = [argument.ball for argument in arguments]
@@ -155,13 +160,16 @@ class Differentiator:
             ball = _ball(function(*map(_sympy_number, arguments)))
         else:
             raise ArithmeticError
-        return self._numbers.transcendental(ball, function, *arguments)
+        return self._arithmetic.transcendental(ball, function, *arguments)
 
 
-def _chained(value: BallAndResidue, links: Iterable[tuple[BallAndResidue | None, Jet]]) -> Jet:
-    """Apply the chain rule to operands, each with its partial derivative; None is 1."""
+def _chain_rule(value: BallAndResidue, factors: Iterable[tuple[BallAndResidue | None, Jet]]) -> Jet:
+    """Return a jet from its value and its operands, each with its partial derivative.
+
+    A partial derivative of None stands for 1.
+    """
     gradient: dict[Any, BallAndResidue] = {}
-    for factor, operand in links:
+    for factor, operand in factors:
         for variable, slope in operand.gradient.items():
             term = slope if factor is None else factor * slope
             gradient[variable] = gradient[variable] + term if variable in gradient else term
@@ -169,14 +177,14 @@ def _chained(value: BallAndResidue, links: Iterable[tuple[BallAndResidue | None,
 
 
 def _product(left: Jet, right: Jet) -> Jet:
-    return _chained(left.value * right.value, [(right.value, left), (left.value, right)])
+    return _chain_rule(left.value * right.value, [(right.value, left), (left.value, right)])
 
 
 @cache
 def partial_derivative(
     function: Any, count: int, position: int
 ) -> tuple[list[Expression], Expression]:
-    """Return variables for a function's arguments, and its derivative by one of them."""
+    """Return `count` dummy arguments, and the function's derivative by the one at `position`."""
     variables = [sympy.Dummy(real=True) for _ in range(count)]
     derivative = function(*variables).diff(variables[position])
     if derivative.has(sympy.Derivative, sympy.Subs):
@@ -192,7 +200,7 @@ def _sympy_number(number: BallAndResidue) -> Expression:
 
 
 def _ball(constant: Expression) -> Any:
-    """Evaluate with SymPy, which gives no error bound: half of the digits are trusted."""
+    """Evaluate a constant with SymPy, which gives no error bound; half the digits are trusted."""
     value = constant.evalf(_DIGITS)
     if not (value.is_Number and value.is_finite):
         raise ArithmeticError

@@ -1,4 +1,4 @@
-"""A model's equations at one random state, time and input."""
+"""A model's equations evaluated at one random state, time and input."""
 
 from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property, partial
@@ -7,50 +7,50 @@ import numpy as np
 
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.models.criteria.arithmetic.ball_and_residue import Arithmetic, BallAndResidue
-from nx_invertibility.models.criteria.finding import SeriesLimitError
 from nx_invertibility.models.criteria.nonlinear.gradients import Differentiator, Jet
-from nx_invertibility.models.criteria.nonlinear.sampled_formulas import TIME_NODE, Equations
-from nx_invertibility.models.criteria.nonlinear.taylor import Expansion, Program
+from nx_invertibility.models.criteria.nonlinear.sampled_formulas import TIME_NODE, SelectedEquations
+from nx_invertibility.models.criteria.nonlinear.taylor import Program, TaylorExpansion
+from nx_invertibility.models.criteria.result import SeriesLimitError
 from nx_invertibility.models.criteria.series.fields import BallField, Field, PrimeField
 from nx_invertibility.models.criteria.series.output_derivatives import (
     BALL_LIMITS,
     EXACT_LIMITS,
     OutputDerivatives,
 )
-from nx_invertibility.models.criteria.wiring import Positions
+from nx_invertibility.models.criteria.system_graph import Positions
 from nx_invertibility.models.expressions.operations import Expression
 
 
-class Point:
-    """The Jacobian at a point, and the series of the solution that starts there.
+class EvaluationPoint:
+    """The Jacobian at a point, and the Taylor series of the solution that starts there.
 
-    The `freed` parameters get random values in place of their own. `undefined` lists the nodes
-    whose formula has no real derivative here.
+    The `randomised` parameters get random values in place of their own. `undefined` lists the nodes
+    whose formula has no real derivative at this point.
     """
 
     def __init__(
         self,
-        equations: Equations,
+        equations: SelectedEquations,
         coordinates: Mapping[Expression, float],
         rng: np.random.Generator,
         *,
-        tidy: bool,
-        freed: Collection[str] = (),
+        undo_rounding: bool,
+        randomised: Collection[str] = (),
     ) -> None:
         self.equations, self.coordinates, self._rng = equations, coordinates, rng
-        self.numbers = numbers = Arithmetic(rng, tidy=tidy)
+        self.numbers = numbers = Arithmetic(rng, undo_rounding=undo_rounding)
         self._zero, self._one = numbers.exact(0), numbers.exact(1)
-        self._inputs = frozenset(equations.wiring.inputs())
+        self._inputs = frozenset(equations.graph.inputs())
         self._taylor_coefficients: dict[int, list[BallAndResidue]] = {}
         jets = {}
         for symbol, drawn in coordinates.items():
             node = equations.nodes.get(symbol)
             if node is not None:
-                rests = equations.at_rest and node in self._inputs
-                value = self._zero if rests else numbers.generic(drawn)
+                is_at_rest = equations.at_rest and node in self._inputs
+                value = self._zero if is_at_rest else numbers.generic(drawn)
                 self._taylor_coefficients[node] = [value]
                 jets[symbol] = Jet(value, {node: self._one})
-            elif symbol.name in equations.parameters and symbol.name not in freed:
+            elif symbol.name in equations.parameters and symbol.name not in randomised:
                 jets[symbol] = Jet(numbers.given(equations.parameters[symbol.name]), {})
             else:
                 jets[symbol] = Jet(numbers.generic(drawn), {})
@@ -67,18 +67,18 @@ class Point:
             except ArithmeticError:
                 self.undefined.append(node)
         self.has_branched = self._evaluate.has_branched
-        # Points that agree in this have the same smooth formulas.
+        # Points with the same `branch` have the same smooth formulas.
         self.branch: Hashable = frozenset(self._evaluate.pieces.items()), tuple(self.undefined)
 
     def slopes(self, edges: Positions) -> list[BallAndResidue]:
-        """Return the Jacobian's entries on these edges of the wiring."""
-        wiring = self.equations.wiring
-        ends = zip(wiring.tails[edges].tolist(), wiring.heads[edges].tolist(), strict=True)
+        """Return the Jacobian's entries on these edges of the system graph."""
+        graph = self.equations.graph
+        ends = zip(graph.tails[edges].tolist(), graph.heads[edges].tolist(), strict=True)
         return [self._gradients.get(head, {}).get(tail, self._zero) for tail, head in ends]
 
     @property
     def obstacles(self) -> Mapping[int, str]:
-        """For each node whose formula has no series here, the reason."""
+        """For each node whose formula has no power series at this point, the reason."""
         return self._compiled[1]
 
     @cached_property
@@ -99,11 +99,11 @@ class Point:
 
     def derivatives(self, field: Field, degree: int | None) -> OutputDerivatives:
         """Expand the solution for random inputs, which are polynomials if `degree` is given."""
-        expansion = Expansion(self._compiled[0], field, partial(self._coefficients, degree))
+        expansion = TaylorExpansion(self._compiled[0], field, partial(self._coefficients, degree))
         return OutputDerivatives(
             field,
             partial(expansion.jacobian, one=self._one),
-            inputs=self.equations.wiring.inputs(),
+            inputs=self.equations.graph.inputs(),
             state_count=self.equations.state_count,
             degree=degree,
             limits=EXACT_LIMITS if isinstance(field, PrimeField) else BALL_LIMITS,
@@ -121,7 +121,7 @@ class Point:
             except SeriesLimitError as error:
                 obstacles[node] = str(error)
             except ArithmeticError:
-                name = self.equations.wiring.ids[node]
+                name = self.equations.graph.ids[node]
                 obstacles[node] = f"the equation of {name!r} has no real derivative"
         return program, obstacles
 

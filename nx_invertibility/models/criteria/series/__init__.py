@@ -1,1 +1,1 @@
-"""Rank and identifiability from power series, for any system that supplies its Jacobian."""
+"""Rank and identifiability by power series, for any system that supplies its Jacobian."""

@@ -1,6 +1,7 @@
-"""The number systems in which power series are expanded and their matrices reduced.
+"""The number systems in which power series are expanded and matrices are reduced.
 
-A series is a FLINT polynomial in time. A row of a matrix maps its columns to numbers.
+A series is a FLINT polynomial in time. A matrix is a list of sparse rows, each a mapping from
+columns to numbers.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -16,27 +17,27 @@ with needs_extra("models"):
     import flint
 
 Series: TypeAlias = Any
-Row: TypeAlias = Mapping[Any, Any]
+SparseRow: TypeAlias = Mapping[Any, Any]
 
 
 class Field(Protocol):
-    """What the series method needs of a number system."""
+    """The operations that the series method needs from a number system."""
 
     def series(self, coefficients: Sequence[BallAndResidue]) -> Series:
         """Return the series with these Taylor coefficients."""
 
-    def jacobian_entry(self, series: Series, place: Hashable) -> Series:
-        """Return a series in the form that it takes as an entry of the Jacobian."""
+    def jacobian_entry(self, series: Series, key: Hashable) -> Series:
+        """Convert a series to an entry of the Jacobian. `key` identifies the entry."""
 
-    def independent(self, rows: Sequence[Row], columns: Sequence[Any]) -> list[int]:
-        """Return the places of the rows that, in these columns, depend on no earlier ones."""
+    def independent(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> list[int]:
+        """Return the indices of the rows that are independent of earlier rows, in these columns."""
 
-    def determined(self, rows: Sequence[Row], columns: Sequence[Any]) -> set[Any]:
+    def determined(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> set[Any]:
         """Return the columns whose deletion lowers the rank: the unknowns that the rows fix."""
 
 
 class PrimeField:
-    """The integers modulo a prime: exact and fast, but blind to identities between functions."""
+    """The integers modulo a prime: exact and fast, but unaware of identities between functions."""
 
     def __init__(self, prime: int) -> None:
         self._prime = prime
@@ -44,13 +45,13 @@ class PrimeField:
     def series(self, coefficients: Sequence[BallAndResidue]) -> Series:
         return flint.nmod_poly([number.residue for number in coefficients], self._prime)
 
-    def jacobian_entry(self, series: Series, place: Hashable) -> Series:
+    def jacobian_entry(self, series: Series, key: Hashable) -> Series:
         return series
 
-    def independent(self, rows: Sequence[Row], columns: Sequence[Any]) -> list[int]:
+    def independent(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> list[int]:
         return _pivots(self._matrix(rows, columns).transpose().rref()[0])
 
-    def determined(self, rows: Sequence[Row], columns: Sequence[Any]) -> set[Any]:
+    def determined(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> set[Any]:
         echelon = self._matrix(rows, columns).rref()[0]
         pivots = _pivots(echelon)
         free = set(range(len(columns))).difference(pivots)
@@ -60,7 +61,7 @@ class PrimeField:
             if not any(echelon[row, column] for column in free)
         }
 
-    def _matrix(self, rows: Sequence[Row], columns: Sequence[Any]) -> Any:
+    def _matrix(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> Any:
         checkpoint()
         entries = [row.get(column, 0) for row in rows for column in columns]
         return flint.nmod_mat(len(rows), len(columns), entries, self._prime)
@@ -75,50 +76,55 @@ def _pivots(echelon: Any) -> list[int]:
 
 
 class BallField:
-    """Real balls (Johansson, IEEE Trans. Computers 66, 2017). A ball around zero is no pivot."""
+    """Real numbers as balls with error bounds. A ball that contains zero is never a pivot."""
 
     def series(self, coefficients: Sequence[BallAndResidue]) -> Series:
         return flint.arb_poly([number.ball for number in coefficients])
 
-    def jacobian_entry(self, series: Series, place: Hashable) -> Series:
+    def jacobian_entry(self, series: Series, key: Hashable) -> Series:
         return series
 
-    def independent(self, rows: Sequence[Row], columns: Sequence[Any]) -> list[int]:
+    def independent(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> list[int]:
         return self._eliminate(rows, columns)[0]
 
-    def determined(self, rows: Sequence[Row], columns: Sequence[Any]) -> set[Any]:
+    def determined(self, rows: Sequence[SparseRow], columns: Sequence[Any]) -> set[Any]:
         basis = self._eliminate(rows, columns)[1]
         return {
             pivot
             for pivot, rest in basis.items()
-            if not any(map(self._size, _reduced(dict(rest), basis).values()))
+            if not any(map(self._magnitude, _eliminate_pivots(dict(rest), basis).values()))
         }
 
-    def _size(self, number: Any) -> Any:
+    def _magnitude(self, number: Any) -> Any:
         """Return the magnitude of a number, or 0 if it cannot be told from zero."""
         return 0 if number.contains(0) else abs(number).mid()
 
     def _eliminate(
-        self, rows: Sequence[Row], columns: Sequence[Any]
-    ) -> tuple[list[int], dict[Any, Row]]:
-        """Return the independent rows' places, and by pivot each one's other entries over it."""
-        places = []
-        basis: dict[Any, Row] = {}
-        for place, whole_row in enumerate(rows):
+        self, rows: Sequence[SparseRow], columns: Sequence[Any]
+    ) -> tuple[list[int], dict[Any, SparseRow]]:
+        """Run Gaussian elimination. Return the indices of the independent rows, and a basis.
+
+        The basis maps each pivot column to the other entries of its row, divided by the pivot.
+        """
+        indices = []
+        basis: dict[Any, SparseRow] = {}
+        for index, whole_row in enumerate(rows):
             checkpoint()
             if len(basis) == len(columns):
                 break
-            row = _reduced({key: whole_row[key] for key in columns if key in whole_row}, basis)
-            sizes = {column: self._size(number) for column, number in row.items()}
-            if any(sizes.values()):
-                pivot = max(sizes, key=sizes.__getitem__)
+            row = _eliminate_pivots(
+                {key: whole_row[key] for key in columns if key in whole_row}, basis
+            )
+            magnitudes = {column: self._magnitude(number) for column, number in row.items()}
+            if any(magnitudes.values()):
+                pivot = max(magnitudes, key=magnitudes.__getitem__)
                 divisor = row.pop(pivot)
                 basis[pivot] = {column: number / divisor for column, number in row.items()}
-                places.append(place)
-        return places, basis
+                indices.append(index)
+        return indices, basis
 
 
-def _reduced(row: dict[Any, Any], basis: Mapping[Any, Row]) -> dict[Any, Any]:
+def _eliminate_pivots(row: dict[Any, Any], basis: Mapping[Any, SparseRow]) -> dict[Any, Any]:
     for pivot, rest in basis.items():
         if pivot in row:
             factor = -row.pop(pivot)
@@ -131,25 +137,29 @@ def _reduced(row: dict[Any, Any], basis: Mapping[Any, Row]) -> dict[Any, Any]:
 class TolerantField(BallField):
     """Balls computed twice: as given, and with a relative error of `tol` in each Jacobian entry.
 
-    A number in which the two disagree has no significant digit, and counts as zero. This is the
-    perturbation method of Vignes (Mathematics and Computers in Simulation 35, 1993).
+    If the two results disagree, the number has no significant digit and counts as zero.
+
+    References
+    ----------
+    Vignes (1993). A stochastic arithmetic for reliable scientific computation. Mathematics and
+    Computers in Simulation 35, 233-261.
     """
 
     def __init__(self, tol: float, rng: np.random.Generator) -> None:
         self._tol, self._rng = tol, rng
         self._factors: dict[Hashable, Any] = {}
 
-    def jacobian_entry(self, series: Series, place: Hashable) -> Series:
-        if place not in self._factors:
-            self._factors[place] = 1 + flint.arb(self._tol * self._rng.standard_normal())
-        return _Pair(series, series * self._factors[place])
+    def jacobian_entry(self, series: Series, key: Hashable) -> Series:
+        if key not in self._factors:
+            self._factors[key] = 1 + flint.arb(self._tol * self._rng.standard_normal())
+        return _PerturbedPair(series, series * self._factors[key])
 
-    def _size(self, number: Any) -> Any:
-        size = super()._size(number.given)
-        return size if size > abs(number.given - number.perturbed) else 0
+    def _magnitude(self, number: Any) -> Any:
+        magnitude = super()._magnitude(number.given)
+        return magnitude if magnitude > abs(number.given - number.perturbed) else 0
 
 
-class _Pair:
+class _PerturbedPair:
     """A series or a number, as given and as perturbed."""
 
     __slots__ = ("given", "perturbed")
@@ -157,26 +167,26 @@ class _Pair:
     def __init__(self, given: Any, perturbed: Any) -> None:
         self.given, self.perturbed = given, perturbed
 
-    def __add__(self, other: "_Pair") -> "_Pair":
-        return _Pair(self.given + other.given, self.perturbed + other.perturbed)
+    def __add__(self, other: "_PerturbedPair") -> "_PerturbedPair":
+        return _PerturbedPair(self.given + other.given, self.perturbed + other.perturbed)
 
-    def __mul__(self, other: "_Pair") -> "_Pair":
-        return _Pair(self.given * other.given, self.perturbed * other.perturbed)
+    def __mul__(self, other: "_PerturbedPair") -> "_PerturbedPair":
+        return _PerturbedPair(self.given * other.given, self.perturbed * other.perturbed)
 
-    def __truediv__(self, other: "_Pair") -> "_Pair":
-        return _Pair(self.given / other.given, self.perturbed / other.perturbed)
+    def __truediv__(self, other: "_PerturbedPair") -> "_PerturbedPair":
+        return _PerturbedPair(self.given / other.given, self.perturbed / other.perturbed)
 
-    def __neg__(self) -> "_Pair":
-        return _Pair(-self.given, -self.perturbed)
+    def __neg__(self) -> "_PerturbedPair":
+        return _PerturbedPair(-self.given, -self.perturbed)
 
     def __bool__(self) -> bool:
         return bool(self.given)
 
-    def __getitem__(self, order: int) -> "_Pair":
-        return _Pair(self.given[order], self.perturbed[order])
+    def __getitem__(self, order: int) -> "_PerturbedPair":
+        return _PerturbedPair(self.given[order], self.perturbed[order])
 
-    def derivative(self) -> "_Pair":
-        return _Pair(self.given.derivative(), self.perturbed.derivative())
+    def derivative(self) -> "_PerturbedPair":
+        return _PerturbedPair(self.given.derivative(), self.perturbed.derivative())
 
-    def truncate(self, length: int) -> "_Pair":
-        return _Pair(self.given.truncate(length), self.perturbed.truncate(length))
+    def truncate(self, length: int) -> "_PerturbedPair":
+        return _PerturbedPair(self.given.truncate(length), self.perturbed.truncate(length))

@@ -1,1 +1,1 @@
-"""SBML through libSBML: the document, its mathematics and its flux bounds."""
+"""Reading SBML with libSBML: validation, equations, events and flux bounds."""

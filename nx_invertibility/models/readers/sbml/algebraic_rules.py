@@ -1,4 +1,4 @@
-"""Algebraic rules, ``0 = f(...)``, solved for the variables that they determine."""
+"""Solving SBML's algebraic rules, ``0 = f(...)``, for the variables that they determine."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,11 @@ _ADVICE = "Rewrite them as assignment rules or rate rules."
 def find_unknowns(
     system: System, rules: Sequence[Expression], choices: Sequence[set[Expression]]
 ) -> set[Expression]:
-    """Return the variables that the rules determine: the first choice with one for each rule."""
+    """Return the variables that the rules determine.
+
+    `choices` are sets of candidates, in order of preference. The first is taken of which the rules
+    use exactly as many variables as there are rules.
+    """
     used = set().union(*(symbols_in(_expanded(system, rule)) for rule in rules))
     if any(map(system.is_rate, used)):
         raise ValueError(f"The algebraic rules use rateOf, and cannot be solved. {_ADVICE}")
@@ -27,7 +31,10 @@ def find_unknowns(
 
 
 def solve_rules(system: System, rules: Sequence[Expression], unknowns: set[Expression]) -> None:
-    """Define the unknowns by elimination, each through a rule that is linear in it."""
+    """Add a definition for each unknown to `system`, by elimination.
+
+    Each step needs a rule that is linear in one of the remaining unknowns.
+    """
     rules, unknowns = list(rules), set(unknowns)
     while rules:
         for rule in rules:
@@ -51,9 +58,13 @@ def _expanded(system: System, rule: Expression) -> Expression:
 
 def _solve(rule: Expression, unknowns: set[Expression]) -> tuple[Expression, Expression] | None:
     for unknown in sorted(symbols_in(rule) & unknowns, key=str):
-        slope = rule.diff(unknown)
-        if rule.is_polynomial(unknown) and slope != 0 and unknown not in symbols_in(slope):
-            return unknown, -substitute(rule, {unknown: exact(0)}) / slope
+        coefficient = rule.diff(unknown)
+        if (
+            rule.is_polynomial(unknown)
+            and coefficient != 0
+            and unknown not in symbols_in(coefficient)
+        ):
+            return unknown, -substitute(rule, {unknown: exact(0)}) / coefficient
     return None
 
 

@@ -1,4 +1,4 @@
-"""An SBML file as a checked libSBML document of level 2 or 3, without submodels."""
+"""Loading an SBML file as a validated libSBML document of level 2 or 3, without submodels."""
 
 import re
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ with needs_extra("models"):
     import libsbml
 
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
-# Packages whose mathematics would be lost.
-_UNREAD_PACKAGES = ("qual", "multi", "spatial", "arrays", "dyn")
-# Faults in what has no bearing on the equations, by the numbers of the specification's rules.
+# SBML packages whose mathematics this reader would lose.
+_UNSUPPORTED_PACKAGES = ("qual", "multi", "spatial", "arrays", "dyn")
+# Validation errors that do not affect the equations, by their rule numbers in the specification.
 _HARMLESS_RULES = (
     range(10303, 10304),  # a repeated metaid
     range(10307, 10310),  # the syntax of metaids and SBO terms
@@ -29,29 +29,30 @@ _HARMLESS_RULES = (
     range(21122, 21124),  # the same in a rate law
     range(99401, 99408),  # RDF
 )
-_UNUSED = (
+_UNUSED_ATTRIBUTES = (
     r"(?:reversible|fast|name|metaid|sboTerm|outside|charge|(?:species|compartment)Type"
     r"|\w*[uU]nits(?<!OnlySubstanceUnits))"
 )
-_HARMLESS_ATTRIBUTE = re.compile(rf"[Aa]ttribute '{_UNUSED}'")
+_HARMLESS_ATTRIBUTE = re.compile(rf"[Aa]ttribute '{_UNUSED_ATTRIBUTES}'")
 _ADVICE = "Correct the file, or export it again."
 
 
 def read_document(data: bytes, source: str) -> Any:
-    """Return the document, with submodels flattened. Its model lives only as long as it does."""
+    """Return the libSBML document. Keep a reference to it for as long as its model is used."""
     text = _DECLARATION.sub(r"\1", decode_xml(Document(source, data)))
-    # libSBML would expand entities, and deep nesting would overflow its stack.
+    # Parse safely first: libSBML would expand entities, and deep nesting would overflow its stack.
     parse_xml(Document(source, text.encode()), "sbml")
     document = _parsed(text)
     if _first_error(document) is not None:
-        # libSBML files many faults of layouts and the like under the rules of its core.
+        # libSBML reports many faults in layouts and notes as core errors, so try again without
+        # those parts.
         document = _parsed(without_metadata(text.encode()).decode())
     _raise_first_error(document, source)
     if document.getModel() is None:
         raise FormatError(f"The SBML file holds no model. {_ADVICE}", source)
     if document.getLevel() == 1:
         _convert_to_level_2(document, source)
-    for package in _UNREAD_PACKAGES:
+    for package in _UNSUPPORTED_PACKAGES:
         if document.isPackageEnabled(package) and document.getPackageRequired(package):
             raise FormatError(
                 f"The model needs the SBML package {package!r}, which does not give ordinary "
@@ -64,7 +65,7 @@ def read_document(data: bytes, source: str) -> Any:
 
 
 def references(reaction: Any) -> Iterator[tuple[int, Any]]:
-    """Yield -1 with each reference to a reactant, then 1 with each to a product."""
+    """Yield (-1, reference) for each reactant, then (1, reference) for each product."""
     for reference in reaction.getListOfReactants():
         yield -1, reference
     for reference in reaction.getListOfProducts():
@@ -88,7 +89,8 @@ def _first_error(document: Any) -> Any:
 
 
 def _detail(error: Any) -> str:
-    # The rule's text comes first, then a line that cites it, then what is wrong here.
+    # libSBML's message has the rule's text, a line that cites the rule, and then the specific
+    # fault.
     parts = re.split(r"\nReference:.*", error.getMessage())
     return " ".join((parts[-1].strip() or parts[0]).split()).rstrip(".")
 
@@ -127,13 +129,15 @@ def _flatten(document: Any, source: str) -> None:
 
 
 def _check_ids(model: Any, source: str) -> None:
-    """Check what libSBML leaves to its full validation, which is slow and rejects real models."""
+    """Check ids and references. libSBML's full validation is slow, and rejects real models."""
 
     def invalid(reason: str, element: Any) -> FormatError:
         return FormatError(f"Invalid SBML: {reason}. {_ADVICE}", source, element.getLine() or None)
 
     kinds: dict[str, str] = {}
-    participants = [ref for step in model.getListOfReactions() for _, ref in references(step)]
+    participants = [
+        ref for reaction in model.getListOfReactions() for _, ref in references(reaction)
+    ]
     for element in (
         *model.getListOfCompartments(),
         *model.getListOfSpecies(),
@@ -147,8 +151,10 @@ def _check_ids(model: Any, source: str) -> None:
             raise invalid(f"the id {element.getId()!r} is used twice", element)
         kinds[element.getId()] = element.getElementName()
     for species in model.getListOfSpecies():
-        if kinds.get(place := species.getCompartment()) != "compartment":
-            raise invalid(f"{species.getId()!r} lies in {place!r}, no compartment", species)
+        if kinds.get(compartment_id := species.getCompartment()) != "compartment":
+            raise invalid(
+                f"{species.getId()!r} lies in {compartment_id!r}, no compartment", species
+            )
     for reference in participants:
         if kinds.get(name := reference.getSpecies()) != "species":
             raise invalid(f"a reaction names {name!r}, which is no species", reference)

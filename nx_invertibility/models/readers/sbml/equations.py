@@ -1,7 +1,9 @@
-"""The differential equations that an SBML model means.
+"""Translating an SBML model to differential equations.
 
-A species stands for what its id means in the file's formulas: an amount where it has only
-substance units or its compartment has no dimensions, else a concentration.
+Each species keeps the meaning that its id has in the file's formulas. It is an amount if it has
+only substance units or its compartment has no dimensions, and a concentration otherwise. For a
+concentration c in a compartment of size V, with stoichiometries n_j and reaction rates v_j,
+``dc/dt = sum(n_j * v_j) / V - c * (dV/dt) / V``.
 """
 
 import math
@@ -23,22 +25,24 @@ with needs_extra("models"):
 
 
 def read_system(model: Any, source: str) -> System:
-    """Translate a libSBML model, with a warning for each thing that equations cannot express."""
+    """Translate a libSBML model. Warn of everything that the equations cannot express."""
     translation = _Translation(model)
-    for caveat, names in translation.caveats.items():
-        warn(f"{source}: {caveat.format(listing(dict.fromkeys(names), ''))}")
+    for message, names in translation.warnings.items():
+        warn(f"{source}: {message.format(listing(dict.fromkeys(names), ''))}")
     return translation.system
 
 
 class _Translation:
+    """Fills `system` from a libSBML model. The constructor runs all the steps in order."""
+
     def __init__(self, model: Any) -> None:
         self.system = System()
-        # Each warning's text, with the names that replace its {}.
-        self.caveats: defaultdict[str, list[str]] = defaultdict(list)
+        # Each warning's template, with the names that are inserted for its {}.
+        self.warnings: defaultdict[str, list[str]] = defaultdict(list)
         self._model = model
         self._species = {species.getId(): species for species in model.getListOfSpecies()}
         self._variables: dict[str, Any] = {}
-        self._shift: Expression | None = None
+        self._delay_factor: Expression | None = None
         self._declare()
         self._math = MathReader(model, self.system.ids, self.system.rate_of, self._delay)
         self._set_by_events = self._event_targets()
@@ -47,17 +51,19 @@ class _Translation:
         algebraic = self._read_rules()
         flows = self._read_reactions()
         unknowns = self._algebraic_unknowns(algebraic, flows)
-        self._balance_species(flows, unknowns)
+        self._define_species_rates(flows, unknowns)
         solve_rules(self.system, algebraic, unknowns)
         if left_out := read_timed_events(model, self.system):
-            self.caveats[
+            self.warnings[
                 "Events are left out ({}), since they do not depend on time alone. "
                 "The equations and the graph hold between events."
             ] = left_out
 
     def _declare(self) -> None:
         model = self._model
-        participants = (ref for step in model.getListOfReactions() for _, ref in references(step))
+        participants = (
+            ref for reaction in model.getListOfReactions() for _, ref in references(reaction)
+        )
         for element in (
             *self._species.values(),
             *model.getListOfCompartments(),
@@ -80,7 +86,7 @@ class _Translation:
             raise ValueError(f"Invalid SBML: {place} names {name!r}, which is no variable.{hint}")
         return self.system.symbols[name]
 
-    def _size(self, species: Any) -> Expression:
+    def _compartment_size(self, species: Any) -> Expression:
         return self.system.symbols[species.getCompartment()]
 
     def _is_concentration(self, species: Any) -> bool:
@@ -109,7 +115,7 @@ class _Translation:
             self.system.initial[self.system.symbols[name]] = value
 
     def _initial_quantity(self, species: Any) -> Expression:
-        size = self._size(species)
+        size = self._compartment_size(species)
         if species.isSetInitialAmount():
             amount = exact(species.getInitialAmount())
             return amount / size if self._is_concentration(species) else amount
@@ -131,11 +137,11 @@ class _Translation:
         return assigned
 
     def _read_rules(self) -> list[Expression]:
-        """Enter the assignment rules and rate rules; return the algebraic ones."""
+        """Add the assignment rules and rate rules to the system; return the algebraic rules."""
         algebraic = []
         for rule in self._model.getListOfRules():
             if not rule.isSetMath():
-                self.caveats["Rules without a formula are left out ({})."].append(
+                self.warnings["Rules without a formula are left out ({})."].append(
                     rule.getVariable() or "an algebraic rule"
                 )
             elif rule.isAlgebraic():
@@ -150,7 +156,7 @@ class _Translation:
         if self.system.varies(symbol):
             raise ValueError(f"Invalid SBML: {name!r} has two rules. Keep one.")
         if self._variables[name].getConstant():
-            self.caveats[
+            self.warnings[
                 "Rules change what is marked as constant ({}), which is invalid SBML. "
                 "The rules are followed."
             ].append(name)
@@ -165,13 +171,13 @@ class _Translation:
         self.system.initial.pop(symbol, None)
 
     def _read_reactions(self) -> dict[str, list[Expression]]:
-        """Define each reaction's rate; return what each adds to a species' amount."""
+        """Define each reaction's rate. Return, by species, the terms that change its amount."""
         flows = defaultdict(list)
         for reaction in self._model.getListOfReactions():
             rate = self.system.symbols[reaction.getId()]
             self._define(rate, self._rate_law(reaction))
             if reaction.isSetFast() and reaction.getFast():
-                self.caveats[
+                self.warnings[
                     "Fast reactions ({}) are read as ordinary ones, with their rate laws, "
                     "not as equilibria."
                 ].append(rate.name)
@@ -185,7 +191,7 @@ class _Translation:
     def _rate_law(self, reaction: Any) -> Expression:
         name, law = reaction.getId(), reaction.getKineticLaw()
         if law is None or not law.isSetMath():
-            self.caveats[
+            self.warnings[
                 "Reactions without a rate law are left out ({}), so the graph may lack edges."
             ].append(name)
             return sympy.S.Zero
@@ -214,17 +220,17 @@ class _Translation:
         ):
             return symbol
         elif math.isnan(reference.getStoichiometry()):
-            self.caveats["Missing stoichiometries are taken as 1 ({})."].append(place)
+            self.warnings["Missing stoichiometries are taken as 1 ({})."].append(place)
             count = sympy.S.One
         else:
-            # A number, not a parameter, so that a catalyst on both sides cancels.
+            # Use a number and not a parameter, so that a catalyst on both sides cancels.
             count = exact(reference.getStoichiometry()) / reference.getDenominator()
         if symbol is not None:
             self._define(symbol, count)
         return count
 
     def _is_free(self, name: str) -> bool:
-        """Say whether an algebraic rule may be what determines a variable."""
+        """Say whether a variable could be determined by an algebraic rule."""
         element = self._variables[name]
         if element.getElementName() == "speciesReference" and self._model.getLevel() < 3:
             return False
@@ -242,17 +248,20 @@ class _Translation:
             return set()
         boundary = {name for name, one in self._species.items() if one.getBoundaryCondition()}
         free = set(filter(self._is_free, self._variables)) - (flows.keys() - boundary)
-        # Level 2 takes species as variable by default, so fixed boundary species look free too.
+        # In level 2 species are variable by default, so fixed boundary species look free too.
         choices = [set(map(sympy.Symbol, names)) for names in (free, free - boundary)]
         return find_unknowns(self.system, rules, choices)
 
-    def _balance_species(
+    def _define_species_rates(
         self, flows: dict[str, list[Expression]], unknowns: set[Expression]
     ) -> None:
+        """Give each species that reactions can change its time derivative."""
         system = self.system
         for name, species in self._species.items():
             symbol = system.symbols[name]
-            size = self._size(species) if self._is_concentration(species) else sympy.S.One
+            size = (
+                self._compartment_size(species) if self._is_concentration(species) else sympy.S.One
+            )
             system.species.add(symbol)
             if self._is_concentration(species):
                 system.compartments[symbol] = size
@@ -281,13 +290,17 @@ class _Translation:
         return self._variable(name, "a conversion factor") if name else sympy.S.One
 
     def _delay(self, delayed: Expression, lag: Expression) -> Expression:
-        """Drop the lag, through a factor of 1 that keeps ``x - delay(x, lag)`` from cancelling."""
-        if self._shift is None:
-            self._shift = self.system.declare("delay_factor")
-            self.system.initial[self._shift] = sympy.S.One
-            self.system.varied.add(self._shift)
-        self.caveats[
+        """Approximate ``delay(x, lag)`` by x, with a warning.
+
+        The result is multiplied by a parameter of value 1, so that ``x - delay(x, lag)`` does not
+        cancel and the graph keeps its edges.
+        """
+        if self._delay_factor is None:
+            self._delay_factor = self.system.declare("delay_factor")
+            self.system.initial[self._delay_factor] = sympy.S.One
+            self.system.varied.add(self._delay_factor)
+        self.warnings[
             "Each delay is taken as zero ({}). The graph keeps its edges, "
             "but the equations differ from the model's."
         ].append(f"of {delayed}")
-        return delayed * self._shift**lag
+        return delayed * self._delay_factor**lag

@@ -1,4 +1,4 @@
-"""SBML events. Those that depend on time alone are kept, and the others are named."""
+"""Reading SBML events. Only events whose timing depends on time alone can be simulated."""
 
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -10,7 +10,7 @@ from nx_invertibility.models.readers.sbml.mathml import MathReader
 
 
 def read_timed_events(model: Any, system: System) -> list[str]:
-    """Enter the timed events into a system that is otherwise complete; return the others' names."""
+    """Add the timed events to an otherwise complete system; return the other events' names."""
     math = MathReader(model, system.ids, system.rate_of, _refuse_delay)
     write_out = system.writer()
     events: dict[Event, Event] = {}
@@ -21,7 +21,7 @@ def read_timed_events(model: Any, system: System) -> list[str]:
         if not changes or _formula(element.getTrigger()) is None:
             continue
         names.append(element.getId() or f"number {number}")
-        # An event that cannot be read is left out like any other; the equations still hold.
+        # An unreadable event is left out with the others; the equations still hold between events.
         with suppress(TypeError, ValueError):
             event = _read_event(element, names[-1], changes, math, system)
             events[event.written_out(write_out)] = event

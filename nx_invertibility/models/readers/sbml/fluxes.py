@@ -1,4 +1,4 @@
-"""SBML models without kinetics: which way each reaction may run."""
+"""Reading SBML models without kinetics: the reactions, and the directions in which they may run."""
 
 import math
 from collections import defaultdict
@@ -9,12 +9,12 @@ from nx_invertibility.models.readers.metabolism import Metabolism, Reaction
 from nx_invertibility.models.readers.sbml.checked_document import references
 
 _Bounds = tuple[float | None, float | None]
-# Before the fbc package, COBRA kept the bounds in a rate law that was made of these names.
+# Before the fbc package, COBRA stored flux bounds in a dummy rate law that used these names.
 _COBRA_NAMES = {"FLUX_VALUE", "LOWER_BOUND", "UPPER_BOUND", "OBJECTIVE_COEFFICIENT", "REDUCED_COST"}
 
 
 def has_kinetics(model: Any) -> bool:
-    """Say whether a model has equations, and is not just a list of reactions."""
+    """Say whether a model has equations, as opposed to only a list of reactions."""
     return (
         not model.getNumReactions()
         or any(rule.isRate() for rule in model.getListOfRules())
@@ -37,7 +37,7 @@ def _has_rate_law(reaction: Any) -> bool:
 
 
 def read_metabolism(model: Any, source: str) -> Metabolism:
-    """Return the species and reactions. Where a bound is missing, `reversible` decides."""
+    """Return the species and reactions. Without a lower bound, ``reversible`` decides."""
     values = {item.getId(): item.getValue() for item in model.getListOfParameters()}
     for assignment in model.getListOfInitialAssignments():
         values[assignment.getSymbol()] = _number(assignment.getMath())
@@ -48,7 +48,7 @@ def read_metabolism(model: Any, source: str) -> Metabolism:
     reactions = []
     has_bounds = False
     for reaction in model.getListOfReactions():
-        lower, upper = listed.get(reaction.getId()) or _own_bounds(reaction, values)
+        lower, upper = listed.get(reaction.getId()) or _bounds_of_reaction(reaction, values)
         has_bounds |= (lower, upper) != (None, None)
         if lower is None:
             lower = -math.inf if reaction.getReversible() else 0
@@ -69,19 +69,21 @@ def read_metabolism(model: Any, source: str) -> Metabolism:
         for species in model.getListOfSpecies()
         if not species.getBoundaryCondition()
     }
-    names = {one.getId(): " ".join(one.getName().split()) for one in model.getListOfSpecies()}
+    names = {
+        species.getId(): " ".join(species.getName().split()) for species in model.getListOfSpecies()
+    }
     return Metabolism(compartments, reactions, names)
 
 
 def _number(formula: Any) -> float:
-    """Return a number with its sign, and NaN for any other formula."""
+    """Return the value of a formula that is a signed number, and NaN for any other formula."""
     if formula is not None and formula.isUMinus():
         return -_number(formula.getChild(0))
     return float(formula.getValue()) if formula is not None and formula.isNumber() else math.nan
 
 
 def _listed_bounds(model: Any) -> dict[str, _Bounds]:
-    """Return the bounds of fbc version 1, which stand in a list of their own."""
+    """Return each reaction's bounds from the separate list that fbc version 1 has."""
     package = model.getPlugin("fbc")
     bounds: dict[str, _Bounds] = {}
     for bound in package.getListOfFluxBounds() if package else ():
@@ -103,7 +105,8 @@ def _listed_bounds(model: Any) -> dict[str, _Bounds]:
     return bounds
 
 
-def _own_bounds(reaction: Any, values: dict[str, float]) -> _Bounds:
+def _bounds_of_reaction(reaction: Any, values: dict[str, float]) -> _Bounds:
+    """Return the bounds that a reaction holds itself: in fbc version 2, or in COBRA's rate law."""
     package, law = reaction.getPlugin("fbc"), reaction.getKineticLaw()
     if package and (package.isSetLowerFluxBound() or package.isSetUpperFluxBound()):
         names = package.getLowerFluxBound(), package.getUpperFluxBound()

@@ -1,4 +1,4 @@
-"""libSBML's formula trees as SymPy expressions."""
+"""Converting libSBML's syntax trees of MathML formulas to SymPy expressions."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -21,21 +21,21 @@ with needs_extra("models"):
 
 _CONSTANTS = {
     libsbml.AST_NAME_TIME: TIME,
-    # The value that the specification fixes, not today's.
+    # SBML fixes this value, which differs slightly from the current SI constant.
     libsbml.AST_NAME_AVOGADRO: exact(6.02214179e23),
     libsbml.AST_CONSTANT_E: sympy.E,
     libsbml.AST_CONSTANT_PI: sympy.pi,
     libsbml.AST_CONSTANT_TRUE: sympy.true,
     libsbml.AST_CONSTANT_FALSE: sympy.false,
 }
-# MathML's log has its base first, and is dealt with below.
+# MathML's log takes its base first, so it is handled in _ARITHMETIC.
 _CALLS = {
     getattr(libsbml, constant): name
     for name in FUNCTION_NAMES
     for family in ("FUNCTION", "LOGICAL", "RELATIONAL")
     if name != "log" and hasattr(libsbml, constant := f"AST_{family}_{name.upper()}")
 } | {libsbml.AST_POWER: "power"}
-# By node type and number of arguments. libSBML supplies the default base and degree.
+# Keyed by node type and number of arguments. libSBML supplies the default base and degree.
 _ARITHMETIC: dict[tuple[int, int], Callable[..., Expression]] = {
     (libsbml.AST_MINUS, 1): lambda term: -term,
     (libsbml.AST_MINUS, 2): lambda left, right: left - right,
@@ -44,12 +44,12 @@ _ARITHMETIC: dict[tuple[int, int], Callable[..., Expression]] = {
     (libsbml.AST_FUNCTION_ROOT, 2): lambda degree, term: power(term, 1 / degree),
 }
 _ASSOCIATIVE = {libsbml.AST_PLUS: sympy.Add, libsbml.AST_TIMES: sympy.Mul}
-# How a function definition says that it stands in for rateOf before level 3 version 2.
+# Before level 3 version 2, a function with this annotation stands for rateOf.
 _DERIVATIVE_MARK = "en.wikipedia.org/wiki/Derivative"
 
 
 class MathReader:
-    """Converts a model's formulas, writing out its function definitions."""
+    """Converts a model's formulas, and inlines its function definitions."""
 
     def __init__(
         self,
@@ -65,11 +65,14 @@ class MathReader:
             (libsbml.AST_FUNCTION_DELAY, 2): delay,
         }
         self._rate_of = rate_of
-        self._results: dict[tuple[Expression, ...], Expression] = {}
-        self._calling: list[str] = []
+        self._call_cache: dict[tuple[Expression, ...], Expression] = {}
+        self._call_stack: list[str] = []
 
     def read(self, node: Any, place: str, local: Mapping[str, Expression] | None = None) -> Any:
-        """Return a formula's value as a number; `local` names hide the model's."""
+        """Convert a formula to a numeric expression. `local` names hide those of the model.
+
+        `place` says where the formula stands, for error messages.
+        """
         if node is None:
             raise ValueError(f"Invalid SBML: {place} has no formula. Give it one.")
         try:
@@ -91,7 +94,7 @@ class MathReader:
         if operator := self._operators.get((kind, len(arguments))):
             return operator(*map(as_number, arguments))
         if kind == libsbml.AST_FUNCTION:
-            return self._apply(node.getName(), arguments)
+            return self._apply_function(node.getName(), arguments)
         if kind in _CALLS:
             return call(_CALLS[kind], arguments)
         raise ValueError(
@@ -107,34 +110,34 @@ class MathReader:
         hint = did_you_mean(name, [*local, *self._symbols]) or " Declare it."
         raise ValueError(f"{name!r} is not declared in the model.{hint}")
 
-    def _apply(self, name: str, arguments: list[Expression]) -> Expression:
+    def _apply_function(self, name: str, arguments: list[Expression]) -> Expression:
         function = self._functions.get(name)
-        if len(arguments) == 1 and _stands_for_rate(name, function):
+        if len(arguments) == 1 and _is_rate_of_function(name, function):
             return self._rate_of(as_number(arguments[0]))
         if function is None:
             hint = did_you_mean(name, self._functions) or " Define it."
             raise ValueError(f"the function {name!r} is not defined.{hint}")
         if _is_stub(function):
             raise ValueError(f"the function {name!r} is a stub without a formula. Give it one.")
-        if name in self._calling:
+        if name in self._call_stack:
             raise ValueError(f"the function {name!r} calls itself, which SBML forbids.")
         names = [function.getArgument(at).getName() for at in range(function.getNumArguments())]
         if len(names) != len(arguments):
             raise ValueError(f"{name!r} takes {len(names)} argument(s), not {len(arguments)}.")
         key = (name, *arguments)
-        if key not in self._results:
-            self._calling.append(name)
+        if key not in self._call_cache:
+            self._call_stack.append(name)
             bound = dict(zip(names, arguments, strict=True))
-            self._results[key] = self._convert(function.getBody(), bound)
-            self._calling.pop()
-        return self._results[key]
+            self._call_cache[key] = self._convert(function.getBody(), bound)
+            self._call_stack.pop()
+        return self._call_cache[key]
 
 
 def _is_stub(function: Any) -> bool:
     return function.getBody() is None or bool(function.getBody().isNaN())
 
 
-def _stands_for_rate(name: str, function: Any) -> bool:
+def _is_rate_of_function(name: str, function: Any) -> bool:
     if function is None:
         return name == "rateOf"
     if _DERIVATIVE_MARK in function.getAnnotationString():
@@ -144,7 +147,7 @@ def _stands_for_rate(name: str, function: Any) -> bool:
 
 
 def _operands(node: Any) -> list[Any]:
-    """Return the children. libSBML nests a long sum in pairs, too deeply for recursion."""
+    """Return a node's operands. Sums and products are flattened, to avoid deep recursion."""
     kind = node.getType()
     operands = []
     pending = [node]

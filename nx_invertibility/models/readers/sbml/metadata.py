@@ -1,11 +1,11 @@
-"""Removing the parts of an SBML file that have no bearing on its equations."""
+"""Removing the parts of an SBML file that do not affect its equations."""
 
 import re
 from xml.parsers import expat
 
 _DECORATIVE_PACKAGE = (
     r"http://www\.sbml\.org/sbml/level3/version\d/(?:layout|render|groups|req)/"
-    r"|http://projects\.eml\.org/bcb/sbml/(?:render/)?level2"  # their forerunners in level 2
+    r"|http://projects\.eml\.org/bcb/sbml/(?:render/)?level2"  # the same packages in level 2
 )
 _DECLARATION = re.compile(rf"""xmlns:([\w.-]+)\s*=\s*["']({_DECORATIVE_PACKAGE})""".encode())
 _DECORATIVE_ELEMENTS = ("notes", "annotation", "listOfConstraints", "listOfUnitDefinitions")
@@ -15,7 +15,7 @@ _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 def without_metadata(data: bytes) -> bytes:
     """Blank out layouts, styles, groups, notes, annotations, constraints and unit definitions.
 
-    The XML must be well formed and in UTF-8. What remains stays on its line.
+    The XML must be well formed and in UTF-8. Line numbers are preserved.
     """
     result = bytearray(data)
     for start, end in _metadata_ranges(data):
@@ -29,10 +29,11 @@ def without_metadata(data: bytes) -> bytes:
 
 
 def _metadata_ranges(data: bytes) -> list[tuple[int, int]]:
+    """Return the start and end byte of each element to blank out."""
     parser = expat.ParserCreate("UTF-8", " ")
     ranges: list[tuple[int, int]] = []
     open_elements: list[tuple[str, int]] = []
-    # Submodels may refer to each other's units.
+    # Keep the units of a model with submodels, which may refer to each other's units.
     has_submodels = b"listOfSubmodels" in data
 
     def enter(name: str, _: object) -> None:
