@@ -28,6 +28,8 @@ PAGES = [
 ]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 DATASET = re.compile(rf"\b(?:{'|'.join(REPOSITORIES)}):[\w./-]+")
+# A line of output that starts with a dataset's name downloads nothing.
+LISTED_DATASET = re.compile(rf"^{DATASET.pattern}", re.MULTILINE)
 # Each dataset's path in the download cache, and its copy in the folder of test data.
 CACHED = {
     "biomodels:BIOMD0000000010": (
@@ -43,7 +45,7 @@ PUBLISHED_FILES = re.findall(
 
 
 def fill_cache(code, cache, request):
-    for name in set(DATASET.findall(code)):
+    for name in set(DATASET.findall(LISTED_DATASET.sub("", code))):
         assert name in CACHED, f"The example would download {name}. Add it to CACHED."
         cached, copy = CACHED[name]
         content = (request.getfixturevalue("data") / copy).read_bytes()
