@@ -26,10 +26,10 @@ def from_networkx(G: nx.Graph) -> Network:
         position_of = labels.position_of
     rows = _in_order(G._pred if G.is_directed() else G._adj, nodes)
     starts = np.zeros(len(rows) + 1, np.int32)
-    check_size(len(nodes), numbering.size_rows(rows, starts.data))
+    check_size(len(nodes), numbering.write_row_starts(rows, starts.data))
     ends = np.zeros(starts[-1], np.int32)
     numbering.number_neighbours(rows, position_of, ends.data)
-    node_data = numbering.copy_filled(list(G._node.values()))
+    node_data = numbering.copy_nonempty(list(G._node.values()))
     return Network._from_predecessors(labels, Arcs(starts, ends), node_data, G.is_directed())
 
 

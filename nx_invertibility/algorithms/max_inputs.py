@@ -15,7 +15,7 @@ from nx_invertibility.arcs import Arcs, check_size
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import EngineName, get_engine, is_flow_engine
 from nx_invertibility.errors import check_option
-from nx_invertibility.kernels.blossom import Matcher
+from nx_invertibility.kernels.blossom import BlossomMatcher
 from nx_invertibility.kernels.runtime import Indices, Mask
 from nx_invertibility.network import Network
 from nx_invertibility.node_set import NodeSet, json_nodes
@@ -234,7 +234,7 @@ def _matched_inputs(network: Network, candidates: Indices) -> Indices:
     edges = Arcs.grouped(
         len(network), np.concatenate([tails, heads]), np.concatenate([heads, tails])
     )
-    matcher = Matcher(*edges.views())
+    matcher = BlossomMatcher(*edges.views())
     matcher.run(edges.degrees().argsort(kind="stable").astype(np.int32).data)
     mate = np.asarray(matcher.mate)
     possible: Indices = tails[mate[tails] == heads]

@@ -13,7 +13,7 @@ import numpy as np
 
 from nx_invertibility.arcs import Arcs
 from nx_invertibility.engines.disjoint_paths import NO_NODE, Linking
-from nx_invertibility.kernels.reach import first_to_reach, list_exits, reach
+from nx_invertibility.kernels.reach import first_to_reach, reach, reachable_out_copies
 from nx_invertibility.kernels.runtime import Indices, Mask
 from nx_invertibility.network import Network
 
@@ -132,7 +132,9 @@ def substitutes(network: Network, linking: Linking, sensors: Iterable[int]) -> I
     is_seen, queue = np.zeros(len(before), np.uint8), np.empty(len(before), np.int32)
     for sensor in sensors:
         queue[0] = sensor
-        yield queue[: list_exits(*arcs.views(), before.data, is_seen.data, queue.data)].copy()
+        yield queue[
+            : reachable_out_copies(*arcs.views(), before.data, is_seen.data, queue.data)
+        ].copy()
 
 
 def exchange_graph(network: Network, linking: Linking, spares: Indices) -> Network:

@@ -15,7 +15,7 @@ from nx_invertibility.adapters.prepare import Graph, prepare
 from nx_invertibility.algorithms.linkings import pair_linking
 from nx_invertibility.arcs import MOST_NODES
 from nx_invertibility.engines.on_demand import is_worth_trying
-from nx_invertibility.kernels.runtime import BudgetSpentError, Indices
+from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.labels import UNKNOWN
 from nx_invertibility.network import Network
 
@@ -75,7 +75,7 @@ def _inner_paths(
 ) -> tuple[bool, list[Any], Indices]:
     """Return whether an edge joins the two, the other paths' inner nodes, and their starts."""
     if _can_search_in_place(G, s, t):
-        with suppress(BudgetSpentError):
+        with suppress(ReadBudgetError):
             direct = G.has_edge(s, t)
             return direct, *pair_linking.inner_paths_on_demand(G, s, t, enough - direct)
     network = prepare(G)
@@ -97,7 +97,7 @@ def local_node_connectivity(
 ) -> int:
     """Count the paths from `s` to `t` that share no other node."""
     if _can_search_in_place(G, s, t):
-        with suppress(BudgetSpentError):
+        with suppress(ReadBudgetError):
             return pair_linking.count_on_demand(G, s, t, _enough(cutoff))
     network = prepare(G)
     source, target = _position(network, s), _position(network, t)
@@ -114,7 +114,7 @@ def minimum_st_node_cut(
 ) -> set[Any]:
     """Return the fewest nodes that separate `s` from `t`; none if an edge joins them."""
     if _can_search_in_place(G, s, t):
-        with suppress(BudgetSpentError):
+        with suppress(ReadBudgetError):
             return set() if G.has_edge(s, t) else set(pair_linking.cut_on_demand(G, s, t))
     network = prepare(G)
     source, target = _position(network, s), _position(network, t)

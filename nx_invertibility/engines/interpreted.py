@@ -24,7 +24,7 @@ def _try_kernel(network: Network, inputs: Indices, sensors: Indices, needed: int
     if budget <= 0:
         return None
     linker = take_linker(network)
-    linker.add_ends(inputs.data, sensors.data)
+    linker.add_terminals(inputs.data, sensors.data)
     if linker.search(needed, min(len(inputs), len(sensors)), budget):
         return linker
     give_back(network, linker)

@@ -4,8 +4,8 @@ import numpy as np
 
 from nx_invertibility.engines.disjoint_paths import Linking
 from nx_invertibility.kernels import greedy
+from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.kernels.linker import Linker
-from nx_invertibility.kernels.pairing import Pairing
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
 
@@ -34,7 +34,7 @@ def traced(linker: Linker, inputs: Indices) -> Linking:
 def link(network: Network, inputs: Indices, sensors: Indices) -> Linking:
     """Find a maximum linking."""
     linker = take_linker(network)
-    linker.add_ends(inputs.data, sensors.data)
+    linker.add_terminals(inputs.data, sensors.data)
     linker.complete(0, min(len(inputs), len(sensors)))
     linking = traced(linker, inputs)
     give_back(network, linker)
@@ -44,7 +44,7 @@ def link(network: Network, inputs: Indices, sensors: Indices) -> Linking:
 def links_all(network: Network, inputs: Indices, sensors: Indices) -> bool:
     """Say whether every input can be linked, stopping at the first that cannot."""
     linker = take_linker(network)
-    linker.add_ends(inputs.data, sensors.data)
+    linker.add_terminals(inputs.data, sensors.data)
     rank = linker.complete(len(inputs), len(inputs))
     give_back(network, linker)
     return rank == len(inputs)
@@ -64,11 +64,11 @@ def select(
     return places[:count]
 
 
-def _take_pairing(network: Network) -> Pairing:
+def _take_pairing(network: Network) -> BipartiteMatcher:
     try:
-        pairing: Pairing = network._workspaces[Pairing].pop()
+        pairing: BipartiteMatcher = network._workspaces[BipartiteMatcher].pop()
     except IndexError:
-        return Pairing(*network._successors.views())
+        return BipartiteMatcher(*network._successors.views())
     return pairing
 
 
@@ -76,8 +76,8 @@ def own_successors(network: Network, inputs: Indices) -> Indices | None:
     """Return a distinct successor for each input, none an input itself, or None if impossible."""
     sensors = np.empty(len(inputs), np.int32)
     pairing = _take_pairing(network)
-    is_complete = pairing.pair_all(inputs.data, sensors.data)
-    network._workspaces[Pairing].append(pairing)
+    is_complete = pairing.match_all(inputs.data, sensors.data)
+    network._workspaces[BipartiteMatcher].append(pairing)
     return sensors if is_complete else None
 
 
@@ -85,5 +85,5 @@ def longest_prefix(network: Network, ranking: Indices) -> int:
     """Count the ranking's first nodes that can be inputs, when all others may be measured."""
     pairing = _take_pairing(network)
     count = pairing.longest_prefix(ranking.data)
-    network._workspaces[Pairing].append(pairing)
+    network._workspaces[BipartiteMatcher].append(pairing)
     return count

@@ -1,7 +1,7 @@
 """The native search on a large NetworkX graph, without converting the graph first.
 
 A question with few inputs mostly touches a small share of the rows. These are read as the search
-needs them, until that has cost a fixed share of what a snapshot would. Then `BudgetSpentError`
+needs them, until that has cost a fixed share of what a snapshot would. Then `ReadBudgetError`
 tells the caller to take the snapshot.
 """
 
@@ -17,7 +17,7 @@ from nx_invertibility.engines.disjoint_paths import Linking
 from nx_invertibility.kernels import is_compiled
 from nx_invertibility.kernels.linker import Linker
 from nx_invertibility.kernels.row_reader import RowReader, count_arcs, in_node_order
-from nx_invertibility.kernels.runtime import BudgetSpentError, Indices, Mask
+from nx_invertibility.kernels.runtime import Indices, Mask, ReadBudgetError
 from nx_invertibility.labels import ObjectLabels
 from nx_invertibility.network import Network, overridden_accessor
 
@@ -56,22 +56,22 @@ class GraphPart:
         # Counting the arcs takes a pass over the nodes, so it waits until it is needed. In a
         # filtered view it would take as long as the snapshot.
         larger_budget = partial(_budget_with_arcs, G) if type(G._adj) is dict else None
-        most_nodes = size // 4
-        if ends * _LEAST_READS_PER_END > most_nodes:
-            raise BudgetSpentError
+        max_nodes = size // 4
+        if ends * _LEAST_READS_PER_END > max_nodes:
+            raise ReadBudgetError
         self._reader = reader = RowReader(
             G._adj,
             G._pred if G.is_directed() else G._adj,
-            most_nodes,
+            max_nodes,
             min(2 * size, MOST_ARCS),
             _budget(size, 0),
             larger_budget,
         )
         starts, neighbours = reader.starts, reader.ends
         self.linker = Linker(
-            starts[: most_nodes + 1],
+            starts[: max_nodes + 1],
             neighbours,
-            starts[most_nodes + 1 :],
+            starts[max_nodes + 1 :],
             neighbours,
             reader=reader,
         )
@@ -101,7 +101,7 @@ class GraphPart:
         return [own[node] for node in met]
 
     def _spans(self, backward: bool) -> tuple[Indices, Indices]:
-        first = backward * (self._reader.most_nodes + 1)
+        first = backward * (self._reader.max_nodes + 1)
         rows = slice(first, first + len(self))
         return np.asarray(self._reader.starts)[rows], np.asarray(self._reader.stops)[rows]
 
@@ -136,8 +136,8 @@ class GraphPart:
         It holds the inputs' rows alone, but its linker searches the whole graph.
         """
         rows = [list(self._G._adj[node]) for node in inputs]
-        if sum(map(len, rows)) > self._reader.most_nodes:
-            raise BudgetSpentError
+        if sum(map(len, rows)) > self._reader.max_nodes:
+            raise ReadBudgetError
         successors = [node for row in rows for node in row]
         nodes = self.in_node_order([*inputs, *successors, *others])
         self.numbers(nodes)  # so that numbers and positions agree

@@ -3,10 +3,10 @@ cimport cython
 cdef int NONE, UNSEEN, EVEN, ODD, DEAD
 
 @cython.final
-cdef class Matcher:
+cdef class BlossomMatcher:
     cdef const int[::1] starts, ends
     cdef readonly int[::1] mate
-    cdef int[::1] label, parent, blossom, passed, queue
+    cdef int[::1] label, parent, blossom, visited_by_walk, queue
     cdef int walk, tail
 
     cpdef void run(self, const int[::1] order)

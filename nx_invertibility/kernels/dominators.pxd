@@ -55,7 +55,7 @@ cpdef Py_ssize_t reach_avoiding(
     const int[::1] ends,
     const int[::1] seeds,
     const int[::1] avoided,
-    Py_ssize_t most_steps,
+    Py_ssize_t max_steps,
     int[::1] sizes,
     int[::1] reached,
 )

@@ -1,11 +1,15 @@
-"""Dominator trees, and the searches that choose sensors by them.
+"""Dominator trees, and the bounded searches that the choice of isolating sensors needs.
 
-A node dominates another if it lies on every path from a root to it. The method is the simple
-version of Lengauer and Tarjan, "A fast algorithm for finding dominators in a flowgraph", ACM
-TOPLAS 1 (1979), with explicit stacks in place of recursion. It takes O(E log N).
+Node u *dominates* node v if u lies on every path from a root to v. The tree is built by the simple
+version of the Lengauer-Tarjan algorithm, with explicit stacks instead of recursion, in O(E log N).
 
-A tree is stored by depth-first preorder number. Number 0 is a virtual root with an arc to each
-real root, and every dominator has a lower number than the nodes that it dominates.
+The tree's arrays are indexed by depth-first preorder *number*. Number 0 is a virtual root with an
+arc to each real root. A dominator always has a lower number than the nodes that it dominates.
+
+References
+----------
+Lengauer and Tarjan (1979). A fast algorithm for finding dominators in a flowgraph. ACM Transactions
+on Programming Languages and Systems 1, 121-141.
 """
 
 from nx_invertibility.kernels.runtime import allow_interrupt, filled, identity, zeros
@@ -19,11 +23,11 @@ def _number_in_preorder(
     order: memoryview,
     parent: memoryview,
 ) -> int:
-    """Search depth first from the roots; return the highest number given."""
+    """Number the nodes in depth-first preorder from the roots; return the highest number."""
     next_edge = zeros(len(order))
     count = 0
-    for place in range(len(roots)):
-        node = roots[place]
+    for index in range(len(roots)):
+        node = roots[index]
         if number[node]:
             continue
         count += 1
@@ -60,17 +64,20 @@ def dominator_tree(
     order: memoryview,
     dominator: memoryview,
 ) -> int:
-    """Find the immediate dominators, and return how many nodes the roots reach.
+    """Compute the immediate dominators, and return how many nodes the roots reach.
 
-    The last three arrays come as zeros. `number` gets each node's preorder number, or stays 0.
-    `order` and `dominator` have one more entry, and get each number's node and dominator.
+    The last three arrays must be zero on entry, and receive the result:
+
+    - `number`, shape (N,): each node's preorder number, or 0 if no root reaches the node;
+    - `order`, shape (N + 1,): the node that has each number;
+    - `dominator`, shape (N + 1,): the number of each number's immediate dominator.
     """
     ancestor = zeros(len(order))
     count = _number_in_preorder(starts, ends, roots, number, order, ancestor)
     semidominator = identity(count + 1)
-    for place in range(len(roots)):
-        semidominator[number[roots[place]]] = 0
-    # The number with the least semidominator on the compressed path up to `ancestor`.
+    for index in range(len(roots)):
+        semidominator[number[roots[index]]] = 0
+    # For each number, the one with the lowest semidominator on the compressed path to its ancestor.
     least = identity(count + 1)
     # Linked lists of the numbers that share a semidominator.
     bucket = zeros(count + 1)
@@ -110,7 +117,10 @@ def _evaluate(
     semidominator: memoryview,
     stack: memoryview,
 ) -> int:
-    """Find the least semidominator among `start` and its ancestors numbered above `current`."""
+    """Return the number with the lowest semidominator on the tree path up from `start`.
+
+    The path covers the numbers above `current`, and is compressed on the way.
+    """
     depth = 0
     above = start
     while ancestor[above] > current:
@@ -128,9 +138,10 @@ def _evaluate(
 
 
 def common_dominators(dominator: memoryview, marked: memoryview, common: memoryview) -> None:
-    """Give each subtree of the virtual root the lowest common ancestor of its marked numbers.
+    """Find the lowest common ancestor of the marked numbers in each subtree of the virtual root.
 
-    `common` comes as zeros. Every number of a subtree gets that ancestor, or 0 if none is marked.
+    `common` must be zero on entry. Every number in a subtree receives that subtree's common
+    ancestor, or 0 if nothing in the subtree is marked.
     """
     for current in range(len(dominator) - 1, 0, -1):
         if marked[current]:
@@ -144,7 +155,7 @@ def common_dominators(dominator: memoryview, marked: memoryview, common: memoryv
 
 
 def nearest_marked(dominator: memoryview, marked: memoryview, nearest: memoryview) -> None:
-    """Give each number the shallowest marked one in its subtree. `nearest` comes as zeros."""
+    """Write each number's nearest marked descendant to `nearest`, which must be zero on entry."""
     distance = zeros(len(dominator))
     for current in range(len(dominator) - 1, 0, -1):
         if marked[current]:
@@ -161,21 +172,21 @@ def reach_avoiding(
     ends: memoryview,
     seeds: memoryview,
     avoided: memoryview,
-    most_steps: int,
+    max_steps: int,
     sizes: memoryview,
     reached: memoryview,
 ) -> int:
-    """List what each seed reaches without entering its `avoided` node, which may be -1.
+    """List the nodes that each ``seeds[k]`` reaches without entering ``avoided[k]`` (-1 for none).
 
-    The lists follow each other in `reached`, and their total length is returned. `sizes` comes
-    as -1 and gets their lengths. It stays -1 for a search that would follow `most_steps` arcs
-    or more, and for all that are left once the steps together could overfill `reached`.
+    The lists are concatenated in `reached`, and their total length is returned. `sizes` must be
+    filled with -1 on entry, and receives each list's length. An entry stays -1 if its search would
+    take more than `max_steps` steps, or if `reached` might have no room for the list.
     """
     visited_by = filled(len(starts) - 1, -1)
     used = 0
     budget = len(reached)
     for search in range(len(seeds)):
-        if budget < most_steps:
+        if budget < max_steps:
             break
         if seeds[search] == avoided[search]:
             sizes[search] = 0
@@ -190,7 +201,7 @@ def reach_avoiding(
         while head < tail:
             node = reached[head]
             degree = starts[node + 1] - starts[node]
-            if steps + degree > most_steps:
+            if steps + degree > max_steps:
                 break
             steps += degree
             head += 1

@@ -1,10 +1,11 @@
-"""How many disjoint paths lead from each of many nodes to a growing set of ends.
+"""Count the disjoint paths from each of many roots to a set of targets.
 
-Paths that share only their first node are a *fan*. Each root becomes an end once its fan is known,
-so later searches stay short. The smallest fan is not changed by that: the first root that lies
-behind a cut finds no earlier root there.
+A *fan* is a set of paths that share only their first node, the root. By Menger's theorem, the size
+of a largest fan is that of a smallest cut between the root and the targets.
 
-The residual graph is the one that `reach` describes. A query costs only what its searches touch.
+Each root becomes a target once its fan is counted, which keeps later searches short. The minimum
+over all roots is unaffected, because the first root behind a cut finds no earlier root there. The
+searches run in the residual graph that `reach` describes.
 """
 
 from nx_invertibility.kernels.runtime import allow_interrupt, identity, zeros
@@ -14,14 +15,14 @@ WORK_BETWEEN_INTERRUPTS = 4000000
 
 
 class Fans:
-    """A workspace for one graph. `is_end` marks the first ends, and is written to."""
+    """A workspace for one graph. `is_target`, shape (N,), marks the targets and is modified."""
 
-    def __init__(self, starts: memoryview, successors: memoryview, is_end: memoryview) -> None:
-        size = len(is_end)
+    def __init__(self, starts: memoryview, successors: memoryview, is_target: memoryview) -> None:
+        size = len(is_target)
         self.starts = starts
         self.successors = successors
-        self.is_end = is_end
-        self.before = identity(size)  # a node's predecessor on its path; itself if it is on none
+        self.is_target = is_target
+        self.path_predecessor = identity(size)  # a node that is on no path points to itself
         self.parent = zeros(size)  # the in-copy from which the search entered this one
         self.visited = zeros(size)
         self.queue = zeros(size)
@@ -32,15 +33,15 @@ class Fans:
         self.work = 0
 
     def measure(self, roots: memoryview, enough: int, sizes: memoryview) -> None:
-        """Write the size of each root's largest fan, or `enough`. No root may be an end yet."""
-        for place in range(len(roots)):
-            root = roots[place]
-            self._set_before(root, ROOT)
+        """Write each root's largest fan size, capped at `enough`. No root may be a target."""
+        for index in range(len(roots)):
+            root = roots[index]
+            self._set_predecessor(root, ROOT)
             self.stamp += 1
             size = 0
             edge = self.starts[root]
             while edge < self.starts[root + 1] and size < enough:
-                # A failed search keeps its stamp, since the next one cannot get through there.
+                # After a failure the stamp stays, since the visited nodes lead to no free target.
                 if self._add_path(self.successors[edge]):
                     size += 1
                     self.stamp += 1
@@ -48,12 +49,12 @@ class Fans:
                 if self.work > WORK_BETWEEN_INTERRUPTS:
                     self.work = 0
                     allow_interrupt()
-            sizes[place] = size
+            sizes[index] = size
             self._clear()
-            self.is_end[root] = 1
+            self.is_target[root] = 1
 
     def _add_path(self, first: int) -> bool:
-        """Search breadth first from a successor of the root, and augment at the first free end."""
+        """Search breadth first from a successor of the root; augment at the first free target."""
         if self.visited[first] == self.stamp:
             return False
         if self._enter(first, ROOT):
@@ -64,7 +65,7 @@ class Fans:
         while head < tail:
             entered = self.queue[head]
             head += 1
-            node = self.before[entered]
+            node = self.path_predecessor[entered]
             if node == ROOT:
                 continue
             last = self.starts[node + 1]
@@ -79,28 +80,28 @@ class Fans:
         return False
 
     def _enter(self, node: int, parent: int) -> bool:
-        """Visit an in-copy. If it is a free end, shift the paths along the way back to the root."""
+        """Visit an in-copy. At a free target, augment along the search path and return True."""
         self.visited[node] = self.stamp
         self.parent[node] = parent
-        if not self.is_end[node] or self.before[node] != node:
+        if not self.is_target[node] or self.path_predecessor[node] != node:
             return False
         while parent != ROOT:
-            self._set_before(node, self.before[parent])
+            self._set_predecessor(node, self.path_predecessor[parent])
             node = parent
             parent = self.parent[node]
-        self._set_before(node, ROOT)
+        self._set_predecessor(node, ROOT)
         return True
 
-    def _set_before(self, node: int, predecessor: int) -> None:
-        self.before[node] = predecessor
+    def _set_predecessor(self, node: int, predecessor: int) -> None:
+        self.path_predecessor[node] = predecessor
         if not self.is_changed[node]:
             self.is_changed[node] = 1
             self.changed[self.changed_count] = node
             self.changed_count += 1
 
     def _clear(self) -> None:
-        for place in range(self.changed_count):
-            node = self.changed[place]
-            self.before[node] = node
+        for index in range(self.changed_count):
+            node = self.changed[index]
+            self.path_predecessor[node] = node
             self.is_changed[node] = 0
         self.changed_count = 0

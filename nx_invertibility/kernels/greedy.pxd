@@ -4,7 +4,7 @@ from nx_invertibility.kernels.linker cimport Linker, Side
 
 cdef int DEAD
 
-@cython.locals(near=Side, far=Side, place=int)
+@cython.locals(near=Side, far=Side, index=int)
 cpdef int select(
     Linker linker,
     const int[::1] fixed,
@@ -14,4 +14,4 @@ cpdef int select(
 )
 
 @cython.locals(lead="long long")
-cdef void _try_end(Linker linker, Side near, Side far, int node)
+cdef void _try_terminal(Linker linker, Side near, Side far, int node)

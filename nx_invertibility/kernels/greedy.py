@@ -1,8 +1,12 @@
-"""The greedy algorithm on the matroid of the sensors, or of the inputs, that can be linked.
+"""The greedy algorithm on the matroid of linkable sensors, or of linkable inputs.
 
-Each candidate in turn is kept if one more augmenting path ends at it. In order of cost, that gives
-a cheapest basis (Edmonds, "Matroids and the greedy algorithm", Mathematical Programming 1, 1971).
-What a failed search has seen is dead for all later ones, so the failures take one pass together.
+A candidate is kept if an augmenting path ends at it. With the candidates sorted by cost, the result
+is a minimum-cost basis. The nodes that a failed search visited are marked dead for all later
+searches, so all failures together cost one pass over the graph.
+
+References
+----------
+Edmonds (1971). Matroids and the greedy algorithm. Mathematical Programming 1, 127-136.
 """
 
 from nx_invertibility.kernels.linker import Linker, Side
@@ -17,30 +21,31 @@ def select(
     choose_inputs: bool,
     chosen: memoryview,
 ) -> int:
-    """Keep each candidate that raises the rank; list their places in `chosen`, and count them.
+    """Keep each candidate that raises the rank; write their indices to `chosen`, and count them.
 
-    The candidates are sensors for the `fixed` inputs, or the other way round.
+    With `choose_inputs`, the candidates are inputs and `fixed` holds the sensors. Otherwise the
+    candidates are sensors and `fixed` holds the inputs.
     """
     near = linker.forward if choose_inputs else linker.backward
     far = linker.backward if choose_inputs else linker.forward
-    for place in range(len(fixed)):
-        linker.add_end(far, near, fixed[place])
-    for place in range(len(candidates)):
+    for index in range(len(fixed)):
+        linker.add_terminal(far, near, fixed[index])
+    for index in range(len(candidates)):
         rank_before = linker.rank
         if rank_before == len(fixed):
             break
-        _try_end(linker, near, far, candidates[place])
+        _try_terminal(linker, near, far, candidates[index])
         if linker.rank > rank_before:
-            chosen[rank_before] = place
+            chosen[rank_before] = index
     return linker.rank
 
 
-def _try_end(linker: Linker, near: Side, far: Side, node: int) -> None:
-    """Make the node an end if that raises the rank; else mark all it searched as dead."""
+def _try_terminal(linker: Linker, near: Side, far: Side, node: int) -> None:
+    """Add the node as a terminal if that raises the rank; else mark the searched nodes as dead."""
     if far.owner[node] == DEAD:
         return
     near.roots = 0
-    linker.add_end(near, far, node)
+    linker.add_terminal(near, far, node)
     if near.roots == 0:
         return
     linker.new_stamp()
@@ -49,7 +54,7 @@ def _try_end(linker: Linker, near: Side, far: Side, node: int) -> None:
     far.head = far.tail = 0
     near_start, far_start = near.work, far.work
     while linker.rank == rank_before and near.head < near.tail:
-        # The far side never does more work than the near one, whose failures are not repeated.
+        # Only the near side's failed work is never repeated, so the far side may not exceed it.
         lead = (near.work - near_start) - (far.work - far_start)
         if far.tail == 0 and lead > far.roots:
             linker.start_trees(far)

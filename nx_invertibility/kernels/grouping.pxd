@@ -1,6 +1,6 @@
 cimport cython
 
-cdef int PARTITION_BITS, MOST_ROWS_IN_ONE_PASS
+cdef int PARTITION_BITS, MAX_ROWS_IN_ONE_PASS
 
 @cython.final
 cdef class Partitions:

@@ -1,19 +1,19 @@
-"""Counting sorts that turn edges into rows of neighbours.
+"""Counting sorts that turn a list of arcs into compressed sparse rows.
 
-A counting sort writes at random places, which is slow once the rows outgrow the processor's cache.
-So a large graph's arcs are first dealt into partitions of consecutive rows, and each partition is
-then sorted within the cache: a radix sort with two digits, the most significant first (Knuth, The
-Art of Computer Programming, volume 3, section 5.2.5).
+A counting sort writes to random addresses, which is slow once the rows outgrow the processor's
+cache. So the arcs of a large graph are first distributed into partitions of consecutive rows, and
+each partition is then sorted within the cache. This is a most-significant-digit radix sort with two
+digits.
 """
 
 from nx_invertibility.kernels.runtime import allow_interrupt, short_zeros, zeros
 
 PARTITION_BITS = 15
-MOST_ROWS_IN_ONE_PASS = 1 << 17
+MAX_ROWS_IN_ONE_PASS = 1 << 17
 
 
 def _count(keys: memoryview, starts: memoryview) -> None:
-    """Leave the start of row k in ``starts[k + 1]``; filling the row moves it to the row's end."""
+    """Write the start of row k to ``starts[k + 1]``, where filling advances it to the row's end."""
     for edge in range(len(keys)):
         starts[keys[edge] + 1] += 1
     total = 0
@@ -24,13 +24,13 @@ def _count(keys: memoryview, starts: memoryview) -> None:
 
 
 class Partitions:
-    """Values dealt out by their keys' high bits, into the array where they will stay."""
+    """The two passes of the radix sort: `add` sorts by the keys' high bits, `sort` by the rest."""
 
     def set_up(self, keys: memoryview, values: memoryview, rows: int) -> None:
-        """Make room in `values` for one value for each key."""
+        """Count the keys of each partition, and reserve that much room for it in `values`."""
         self.values = values
         self.low_bits = short_zeros(len(keys))
-        # Where each partition's next value goes; in the end, where the partition stops.
+        # The index of each partition's next value. After the last `add`, the partition's end.
         self.stops = zeros((rows >> PARTITION_BITS) + 1)
         for edge in range(len(keys)):
             self.stops[keys[edge] >> PARTITION_BITS] += 1
@@ -43,10 +43,10 @@ class Partitions:
 
     def add(self, key: int, value: int) -> None:
         """Append a value to its key's partition."""
-        place = self.stops[key >> PARTITION_BITS]
-        self.stops[key >> PARTITION_BITS] = place + 1
-        self.values[place] = value
-        self.low_bits[place] = key & ((1 << PARTITION_BITS) - 1)
+        index = self.stops[key >> PARTITION_BITS]
+        self.stops[key >> PARTITION_BITS] = index + 1
+        self.values[index] = value
+        self.low_bits[index] = key & ((1 << PARTITION_BITS) - 1)
 
     def sort(self, starts: memoryview) -> None:
         """Gather each partition's values by key, and write where the rows start."""
@@ -71,8 +71,8 @@ class Partitions:
 
 
 def group(keys: memoryview, values: memoryview, starts: memoryview, ends: memoryview) -> None:
-    """Gather the values by key, keeping their order. `starts` comes as zeros."""
-    if len(starts) > MOST_ROWS_IN_ONE_PASS:
+    """Sort the values by key into rows, stably. `starts` must be zero on entry."""
+    if len(starts) > MAX_ROWS_IN_ONE_PASS:
         partitions = Partitions()
         partitions.set_up(keys, ends, len(starts) - 1)
         for edge in range(len(keys)):
@@ -89,8 +89,8 @@ def group(keys: memoryview, values: memoryview, starts: memoryview, ends: memory
 def transpose(
     starts: memoryview, ends: memoryview, new_starts: memoryview, new_ends: memoryview
 ) -> None:
-    """Reverse every arc, which leaves each new row sorted. `new_starts` comes as zeros."""
-    if len(starts) > MOST_ROWS_IN_ONE_PASS:
+    """Reverse every arc. The new rows come out sorted. `new_starts` must be zero on entry."""
+    if len(starts) > MAX_ROWS_IN_ONE_PASS:
         partitions = Partitions()
         partitions.set_up(ends, new_ends, len(starts) - 1)
         for node in range(len(starts) - 1):
@@ -109,7 +109,7 @@ def transpose(
 def both_ways(
     starts: memoryview, ends: memoryview, new_starts: memoryview, new_ends: memoryview
 ) -> int:
-    """Do as `transpose`, then drop the repeated arcs on both sides; return how many are left."""
+    """Transpose, remove duplicate arcs from both graphs in place, and count the remaining arcs."""
     transpose(starts, ends, new_starts, new_ends)
     repeats = 0
     for row in range(len(new_starts) - 1):
@@ -123,6 +123,7 @@ def both_ways(
 
 
 def _drop_sorted_repeats(starts: memoryview, ends: memoryview, was_repeated: memoryview) -> None:
+    """Remove duplicates from sorted rows, and mark the neighbours that were duplicated."""
     kept = 0
     first = 0
     for row in range(1, len(starts)):
@@ -138,6 +139,7 @@ def _drop_sorted_repeats(starts: memoryview, ends: memoryview, was_repeated: mem
 
 
 def _drop_unsorted_repeats(starts: memoryview, ends: memoryview, has_repeats: memoryview) -> None:
+    """Remove duplicates from the unsorted rows that `has_repeats` marks."""
     last_seen_in = zeros(len(starts) - 1)
     kept = 0
     first = 0

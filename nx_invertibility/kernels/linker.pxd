@@ -1,9 +1,11 @@
 cimport cython
 
+from nx_invertibility.kernels.prefetch cimport Prefetcher
 from nx_invertibility.kernels.row_reader cimport RowReader
 
+cdef Prefetcher PREFETCHER
 cdef int EXPOSED, ABSENT, DEAD, GROWING, BLOCKED, AUGMENTED, HUNGARIAN
-cdef int WORK_BETWEEN_INTERRUPTS, LEAST_BUDGET, LONG_ROW
+cdef int WORK_BETWEEN_INTERRUPTS, MIN_SEARCH_BUDGET, LONG_ROW
 
 @cython.final
 cdef class Side:
@@ -37,7 +39,7 @@ cdef class Linker:
     )
 
     cpdef void clear(self)
-    cpdef void add_ends(self, const int[::1] inputs, const int[::1] sensors)
+    cpdef void add_terminals(self, const int[::1] inputs, const int[::1] sensors)
 
     @cython.locals(edge=int)
     cpdef void add_pair(self, int source, int target)
@@ -49,7 +51,7 @@ cdef class Linker:
     cpdef bint search(self, int needed, int enough, long long budget)
 
     @cython.locals(budget="long long")
-    cpdef bint has_searched_all_forward(self)
+    cpdef bint exhaust_forward_search(self)
 
     cpdef tuple trace(self, const int[::1] inputs)
 
@@ -57,7 +59,7 @@ cdef class Linker:
     cdef int write_paths(self, const int[::1] inputs, int[::1] nodes, int[::1] starts) noexcept
 
     cpdef void finish_in_bulk(self, int needed, int enough, int rounds)
-    cdef void add_end(self, Side near, Side far, int node) noexcept
+    cdef void add_terminal(self, Side near, Side far, int node) noexcept
     cdef void new_stamp(self) noexcept
 
     @cython.locals(trees=int)

@@ -1,60 +1,68 @@
-"""Node-disjoint paths by a breadth-first search from both ends.
+"""Maximum sets of node-disjoint paths (linkings), by bidirectional breadth-first search.
 
-Every node has an out-copy and an in-copy, and a linking is a bipartite matching between the two
-kinds: a path's edge u -> v matches u's out-copy to v's in-copy, and a node on no path is matched to
-itself. An input has no in-copy and a sensor no out-copy, so each leaves one copy *exposed*, that
-is, unmatched. An augmenting path between two exposed copies raises the rank by one (Berge, "Two
-theorems in graph theory", PNAS 43, 1957). No split graph is built.
+Every node has an *out-copy* and an *in-copy*, and a linking is stored as a bipartite matching
+between them. A path's edge u -> v matches the out-copy of u to the in-copy of v, and a node on no
+path is matched to itself. Inputs and sensors are the *terminals*. An input has no in-copy and a
+sensor has no out-copy, so each terminal leaves one copy *exposed*, that is, unmatched. An
+augmenting path between two exposed copies raises the *rank*, the number of paths, by one. The usual
+flow network with split nodes is never built.
 
-A round grows one alternating tree from every exposed copy, forward from the inputs and backward
-from the sensors, always on the side with the smaller frontier. Where two opposite trees touch, the
-matching is augmented along the path through them, and their copies are left to the other trees.
-Trees share no copy, so one round adds many paths. Azad, Buluç and Pothen describe such a forest for
-a search from one side ("Computing maximum cardinality matchings in parallel on bipartite graphs
-via tree-grafting", IEEE Transactions on Parallel and Distributed Systems 28, 2017).
+A *round* grows one alternating tree from every exposed copy: forward from the inputs and backward
+from the sensors, always on the side with the smaller frontier. Where two opposite trees meet, the
+matching is augmented along the path through them, and their copies are released to the other trees.
+The trees are disjoint, so one round adds many paths. Azad et al. describe such a forest for a
+search from one side.
+
+References
+----------
+Azad, Buluç and Pothen (2017). Computing maximum cardinality matchings in parallel on bipartite
+graphs via tree-grafting. IEEE Transactions on Parallel and Distributed Systems 28.
 """
 
 from math import isqrt
 
 from nx_invertibility.kernels import is_compiled
-from nx_invertibility.kernels.phases import Phases
-from nx_invertibility.kernels.pushes import Pushes
+from nx_invertibility.kernels.hopcroft_karp import HopcroftKarp
+from nx_invertibility.kernels.prefetch import Prefetcher
+from nx_invertibility.kernels.push_relabel import PushRelabel
 from nx_invertibility.kernels.row_reader import RowReader
 from nx_invertibility.kernels.runtime import (
-    MOST_RECORDED_ENDS,
-    BudgetSpentError,
+    MAX_QUERY_TERMINALS,
+    ReadBudgetError,
     allow_interrupt,
     identity,
     zeros,
 )
 
-# Mates that are no node.
+PREFETCHER = Prefetcher()
+
+# Special values of `mate`: the copy is unmatched, or it does not exist.
 EXPOSED = -1
 ABSENT = -2
 
-# The owner of a copy that is absent, or lies on no augmenting path now or later.
+# The value of `owner` for a copy that is absent, or can never lie on an augmenting path.
 DEAD = 2147483647
 
 # The states of a tree.
 GROWING = 0
-BLOCKED = 1  # it has met another tree of its own side, and so may not see all that it can reach
+BLOCKED = 1  # it met another tree of its own side, so its search may be incomplete
 AUGMENTED = 2
-HUNGARIAN = 3  # it has searched all that it can ever reach, and found no augmenting path
+HUNGARIAN = 3  # its search is complete and found no augmenting path (a Hungarian tree)
 
 WORK_BETWEEN_INTERRUPTS = 4000000
 
-# A search of fewer steps takes less time than it does to start the methods that follow it.
-LEAST_BUDGET = 20000
+# The search always gets this many steps, which cost less than setting up push-relabel.
+MIN_SEARCH_BUDGET = 20000
 
-# From this length on, machine code gains by filtering a row without branches before it scans it.
+# Rows of at least this length are filtered by `_filter_row` first. That pays only when compiled.
 LONG_ROW = 8 if is_compiled() else DEAD
 
 
 class Side:
-    """The out-copies with the successors, or the in-copies with the predecessors."""
+    """One direction of the search: forward over out-copies, or backward over in-copies."""
 
     def set_up(self, starts: memoryview, ends: memoryview, parity: int, memory: memoryview) -> None:
-        """Take the rows, and ``7 * size + 4`` zeros as working memory."""
+        """Attach the rows and ``7 * N + 4`` zeros of memory. `parity` is 0 forward, 1 backward."""
         size = len(starts) - 1
         self.starts = starts
         self.stops = starts[1:]
@@ -67,15 +75,15 @@ class Side:
         else:
             nodes = identity(size)
             self.mate[:] = nodes
-        # The mark of a copy's tree: stamp + 2 * (its root's place in the queue) + parity. Older
-        # stamps count as unvisited, so nothing is cleared between rounds.
+        # The mark of the tree that owns each copy: stamp + 2 * (index of the tree) + parity. A mark
+        # below the current stamp means unvisited, so nothing is cleared between rounds.
         self.owner = memory[size : 2 * size]
         # The opposite copy from which a search entered this one.
         self.parent = memory[2 * size : 3 * size]
         # For each tree, how many of its copies wait in the queue.
         self.waiting = memory[3 * size : 4 * size]
-        # The roots come first, and stay there between rounds. A copy can join again for another
-        # tree, until the queue has reached half the number of nodes.
+        # The queue starts with the roots, which stay there between rounds. A released copy may be
+        # queued again by another tree while the queue is shorter than N / 2.
         length = size + size // 2 + 2
         self.queue = memory[4 * size : 4 * size + length]
         self.queued_for = memory[4 * size + length : 4 * size + 2 * length]
@@ -88,10 +96,11 @@ class Side:
 
 
 class Linker:
-    """A workspace for one graph, in which a query costs only what its search touches.
+    """A reusable workspace for one graph. A query takes time only for the nodes that it visits.
 
-    One query runs at a time, and `clear` comes between two. With a `reader`, the arrays are the
-    reader's, and each row is read when the search first needs it.
+    A query is `add_terminals` or `add_pair`, then `complete`, then `clear`. Only one query may run
+    at a time. If a `reader` is given, the arrays must be the reader's, and each row is read when
+    the search first needs it.
     """
 
     def __init__(
@@ -117,18 +126,18 @@ class Linker:
         predecessors: memoryview,
     ) -> None:
         self.size = size = len(out_starts) - 1
-        # One allocation serves all arrays, which counts on a small graph.
-        record_size, side_size = 4 * MOST_RECORDED_ENDS + size + 3, 7 * size + 4
+        # All arrays share one allocation, which saves noticeable time on a small graph.
+        record_size, side_size = 4 * MAX_QUERY_TERMINALS + size + 3, 7 * size + 4
         self.memory = zeros(record_size + 2 * side_size + 5 * size + 2)
         memory = self.memory
-        self.record = memory[:record_size]  # for `query`
+        self.record = memory[:record_size]  # written by `query.Query`
         self.forward, self.backward = Side(), Side()
         self.forward.set_up(out_starts, successors, 0, memory[record_size:])
         self.backward.set_up(in_starts, predecessors, 1, memory[record_size + side_size :])
         memory = memory[record_size + 2 * side_size :]
         self.changed = memory[:size]  # the nodes that `clear` must reset
         self.is_changed = memory[size : 2 * size]
-        self.state = memory[2 * size : 4 * size + 1]  # of each tree, at its mark less the stamp
+        self.state = memory[2 * size : 4 * size + 1]  # of each tree, indexed by mark - stamp
         self.filtered = memory[4 * size + 1 :]
         self.changed_count = 0
         self.stamp = 2
@@ -137,10 +146,10 @@ class Linker:
         self.next_interrupt = WORK_BETWEEN_INTERRUPTS
 
     def clear(self) -> None:
-        """Undo the last query."""
+        """Reset the nodes that the last query changed."""
         forward, backward = self.forward, self.backward
-        for place in range(self.changed_count):
-            node = self.changed[place]
+        for index in range(self.changed_count):
+            node = self.changed[index]
             self.is_changed[node] = 0
             forward.mate[node] = backward.mate[node] = node
             forward.owner[node] = backward.owner[node] = 0
@@ -148,15 +157,15 @@ class Linker:
         forward.work = backward.work = 0
         self.next_interrupt = WORK_BETWEEN_INTERRUPTS
 
-    def add_ends(self, inputs: memoryview, sensors: memoryview) -> None:
+    def add_terminals(self, inputs: memoryview, sensors: memoryview) -> None:
         """Start a query from these inputs to these sensors."""
-        for place in range(len(inputs)):
-            self.add_end(self.forward, self.backward, inputs[place])
-        for place in range(len(sensors)):
-            self.add_end(self.backward, self.forward, sensors[place])
+        for index in range(len(inputs)):
+            self.add_terminal(self.forward, self.backward, inputs[index])
+        for index in range(len(sensors)):
+            self.add_terminal(self.backward, self.forward, sensors[index])
 
     def add_pair(self, source: int, target: int) -> None:
-        """Start a query for the paths between two nodes, except for a direct edge."""
+        """Start a query for the disjoint paths between two nodes, not counting a direct edge."""
         forward, backward = self.forward, self.backward
         self._remove(forward, source)
         self._remove(backward, source)
@@ -165,27 +174,27 @@ class Linker:
         self._read_row(forward, source)
         self._read_row(backward, target)
         for edge in range(forward.starts[source], forward.stops[source]):
-            self.add_end(forward, backward, forward.ends[edge])
+            self.add_terminal(forward, backward, forward.ends[edge])
         for edge in range(backward.starts[target], backward.stops[target]):
-            self.add_end(backward, forward, backward.ends[edge])
+            self.add_terminal(backward, forward, backward.ends[edge])
 
     def complete(self, needed: int, enough: int) -> int:
-        """Add paths until the rank is `enough` or can no longer become `needed`; return it.
+        """Add paths until the rank reaches `enough` or cannot reach `needed`; return the rank.
 
-        Once the search has done most of the work of a pass over the graph, the methods that advance
-        all paths at once take over.
+        If the search takes more steps than about three quarters of a pass over the graph,
+        `finish_in_bulk` takes over.
         """
         one_pass = len(self.forward.ends) + 2 * self.size
-        if not self.search(needed, enough, LEAST_BUDGET + 3 * one_pass // 4):
+        if not self.search(needed, enough, MIN_SEARCH_BUDGET + 3 * one_pass // 4):
             if self.reader is not None:
-                raise BudgetSpentError
+                raise ReadBudgetError
             self.finish_in_bulk(needed, enough, isqrt(self.size) + 1)
         return self.rank
 
     def search(self, needed: int, enough: int, budget: int) -> bool:
-        """Add paths; return False if `budget` steps were spent before the answer was known.
+        """Add paths until the rank reaches `enough`, cannot reach `needed`, or is maximal.
 
-        It stops once the rank is `enough`, or can no longer become `needed`.
+        Return False if `budget` steps were spent before any of these happened.
         """
         forward, backward = self.forward, self.backward
         while True:
@@ -208,11 +217,11 @@ class Linker:
             self.remove_hungarian_trees(forward, backward)
             self.remove_hungarian_trees(backward, forward)
 
-    def has_searched_all_forward(self) -> bool:
-        """Say whether all that the unlinked inputs of a maximum linking reach has been searched.
+    def exhaust_forward_search(self) -> bool:
+        """Try to visit all that the unlinked inputs reach; return whether that was completed.
 
-        The search may have ended on the sensors' side, so it first goes on from the inputs, for at
-        most half as long again.
+        The linking must be maximum. Its search may have ended on the sensors' side, so the forward
+        search is run again, for at most half the steps spent so far.
         """
         forward, backward = self.forward, self.backward
         budget = forward.work + (forward.work + backward.work) // 2 + 50
@@ -223,7 +232,7 @@ class Linker:
         return forward.head == forward.tail
 
     def trace(self, inputs: memoryview) -> tuple[memoryview, memoryview]:
-        """Return the paths' nodes, and where each path starts; both last until the next query."""
+        """Return the paths' nodes and each path's start index, valid until the next query."""
         nodes, starts = self.forward.queue, self.backward.queue
         return nodes[: self.write_paths(inputs, nodes, starts)], starts[: self.rank + 1]
 
@@ -232,8 +241,8 @@ class Linker:
         forward = self.forward
         count = 0
         paths = 0
-        for place in range(len(inputs)):
-            node = inputs[place]
+        for index in range(len(inputs)):
+            node = inputs[index]
             if forward.mate[node] != EXPOSED:
                 starts[paths] = count
                 paths += 1
@@ -245,15 +254,15 @@ class Linker:
         return count
 
     def finish_in_bulk(self, needed: int, enough: int, rounds: int) -> None:
-        """Add the paths that `search` had no budget for.
+        """Add the remaining paths by methods that advance all paths at once.
 
-        Push-relabel is the faster in practice. After so many rounds of it Dinic's phases take
-        over, since they bound the worst case.
+        Push-relabel is faster in practice, and runs for the given number of rounds. Hopcroft-Karp
+        then takes over, which bounds the worst case.
         """
         for node in range(self.size):
             self._note_change(node)
         forward, backward = self.forward, self.backward
-        pushes = Pushes(
+        push_relabel = PushRelabel(
             forward.starts,
             forward.ends,
             backward.starts,
@@ -261,16 +270,17 @@ class Linker:
             forward.mate,
             backward.mate,
         )
-        is_settled = pushes.run(needed - self.rank, enough - self.rank, rounds)
-        self.rank += pushes.added
+        is_settled = push_relabel.run(needed - self.rank, enough - self.rank, rounds)
+        self.rank += push_relabel.added
         if not is_settled:
-            phases = Phases(forward.starts, forward.ends, forward.mate, backward.mate)
-            self.rank += phases.run(enough - self.rank)
+            hopcroft_karp = HopcroftKarp(forward.starts, forward.ends, forward.mate, backward.mate)
+            self.rank += hopcroft_karp.run(enough - self.rank)
 
-    # The steps of a search, which `greedy` uses too. `near` is the side that acts.
+    # The parts of a search, which `greedy` uses too. `near` is the side that grows, and `far` is
+    # the opposite side.
 
-    def add_end(self, near: Side, far: Side, node: int) -> None:
-        """Take away the node's far copy, which exposes its mate as a root of the near side."""
+    def add_terminal(self, near: Side, far: Side, node: int) -> None:
+        """Remove the node's far copy, whose mate becomes an exposed root on the near side."""
         root = far.mate[node]
         if root == ABSENT:
             return
@@ -283,7 +293,7 @@ class Linker:
             near.roots += 1
 
     def new_stamp(self) -> None:
-        """Make every copy unvisited."""
+        """Mark every copy as unvisited by advancing the stamp. Dead copies stay dead."""
         self.stamp += 2 * self.trees_started
         self.trees_started = 0
         if self.stamp >= DEAD - 2 * self.size - 2:
@@ -297,8 +307,8 @@ class Linker:
     def start_trees(self, side: Side) -> None:
         """Start a tree at each root that is still exposed and not dead."""
         trees = 0
-        for place in range(side.roots):
-            root = side.queue[place]
+        for index in range(side.roots):
+            root = side.queue[index]
             if side.mate[root] == EXPOSED and side.owner[root] != DEAD:
                 side.queue[trees] = root
                 side.owner[root] = side.queued_for[trees] = self.stamp + 2 * trees + side.parity
@@ -312,7 +322,9 @@ class Linker:
         self.trees_started = max(self.trees_started, trees)
 
     def grow(self, near: Side, far: Side) -> int:
-        """Scan the next copy in the near queue, and return how many paths that adds."""
+        """Scan the row of the next copy in the near queue; return 1 if that adds a path, else 0."""
+        if near.head & 31 == 0:
+            PREFETCHER.load_rows(near.starts, near.ends, near.queue, near.head, near.tail)
         node, mark, stamp = near.queue[near.head], near.queued_for[near.head], self.stamp
         near.head += 1
         if self.state[mark - stamp] == AUGMENTED:
@@ -329,7 +341,7 @@ class Linker:
             first, last = 0, self._filter_row(near, far, first, last, mark)
         tail = near.tail
         for edge in range(first, last + 1):
-            # The node's own other copy is a neighbour too: matching them takes it off its path.
+            # The last neighbour is the node's own far copy; that match takes the node off its path.
             other = node if edge == last else self.filtered[edge] if is_long else near.ends[edge]
             owner = far.owner[other]
             if owner >= stamp:
@@ -363,12 +375,12 @@ class Linker:
         return 0
 
     def remove_hungarian_trees(self, near: Side, far: Side) -> None:
-        """Keep all later searches out of the trees that hold no augmenting path."""
+        """Mark the copies of Hungarian trees as dead, so that later searches skip them."""
         if not near.has_hungarian_tree:
             return
-        for place in range(near.tail):
-            if self.state[near.queued_for[place] - self.stamp] == HUNGARIAN:
-                node = near.queue[place]
+        for index in range(near.tail):
+            if self.state[near.queued_for[index] - self.stamp] == HUNGARIAN:
+                node = near.queue[index]
                 self._note_change(node)
                 near.owner[node] = DEAD
                 mate = near.mate[node]
@@ -377,10 +389,10 @@ class Linker:
                     far.owner[mate] = DEAD
 
     def _filter_row(self, near: Side, far: Side, first: int, last: int, mark: int) -> int:
-        """List in `filtered` the neighbours that the tree may enter or join; return how many.
+        """Copy the neighbours that are free or in an opposite tree to `filtered`, and count them.
 
-        Most neighbours in a long row are taken already, in an order that the processor cannot
-        predict, so this loop has no branches.
+        Most neighbours in a long row are already taken, in a pattern that defeats branch
+        prediction. So this loop has no branches.
         """
         stamp, count, is_blocked = self.stamp, 0, 0
         for edge in range(first, last):
@@ -412,7 +424,7 @@ class Linker:
         side.owner[node] = DEAD
 
     def _augment(self, near: Side, far: Side, node: int, other: int) -> None:
-        """Match two copies of opposite trees, shifting the matches between each and its root."""
+        """Match `node` to `other`, where two opposite trees meet, and flip both tree paths."""
         self._shift(near, far, node)
         self._shift(far, near, other)
         near.mate[node] = other
@@ -420,13 +432,14 @@ class Linker:
         self.rank += 1
 
     def _shift(self, near: Side, far: Side, node: int) -> None:
+        """Flip the matching along the alternating path from `node` up to its tree's root."""
         self._note_change(node)
-        loose = near.mate[node]
-        while loose != EXPOSED:
-            node = far.parent[loose]
+        displaced = near.mate[node]
+        while displaced != EXPOSED:
+            node = far.parent[displaced]
             self._note_change(node)
-            self._note_change(loose)
+            self._note_change(displaced)
             following = near.mate[node]
-            near.mate[node] = loose
-            far.mate[loose] = node
-            loose = following
+            near.mate[node] = displaced
+            far.mate[displaced] = node
+            displaced = following

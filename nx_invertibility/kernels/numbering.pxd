@@ -12,10 +12,10 @@ cpdef bint are_positions(list labels)
 @cython.locals(plain=Py_ssize_t)
 cpdef bint are_dicts(list rows)
 
-cpdef dict copy_filled(list rows)
+cpdef dict copy_nonempty(list rows)
 
 @cython.locals(total=int64_t, row=dict)
-cpdef int64_t size_rows(list rows, int[::1] starts)
+cpdef int64_t write_row_starts(list rows, int[::1] starts)
 
 @cython.locals(filled=Py_ssize_t, position=Py_ssize_t, row=dict)
 cpdef void number_neighbours(list rows, dict position_of, int[::1] ends)

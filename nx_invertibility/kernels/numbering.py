@@ -1,4 +1,4 @@
-"""Turn node labels into positions."""
+"""Convert node labels to positions, and check Python containers at compiled speed."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -7,9 +7,10 @@ from typing import Any
 def number_integers(
     labels: memoryview, least: int, table: memoryview, positions: memoryview, found: memoryview
 ) -> int:
-    """Number the labels as they first appear, list them in `found`, and return how many.
+    """Number integer labels in order of first appearance, and return how many are distinct.
 
-    `table` comes as zeros, with one entry for each value from `least` on.
+    `positions` receives each label's number, and `found` the distinct labels. `table` must be zero
+    on entry, with one entry for each value from `least` up to the largest label.
     """
     count = 0
     for item in range(len(labels)):
@@ -23,49 +24,49 @@ def number_integers(
 
 
 def are_positions(labels: list[Hashable]) -> bool:
-    """Say whether the labels are the plain integers 0, 1, 2 and so on, in that order."""
-    for place in range(len(labels)):
-        label = labels[place]
+    """Return whether the labels are the plain integers 0, 1, 2 and so on, in that order."""
+    for index in range(len(labels)):
+        label = labels[index]
         if type(label) is not int:
             return False
         try:
             value = label  # compiled, this converts to a machine integer
         except OverflowError:
             return False
-        if value != place:
+        if value != index:
             return False
     return True
 
 
 def are_dicts(rows: list[Any]) -> bool:
-    """Say whether all rows are plain dicts."""
+    """Return whether all rows are plain dicts."""
     plain = 0
     for row in rows:
         plain += type(row) is dict
     return plain == len(rows)
 
 
-def copy_filled(rows: list[Any]) -> dict[int, dict[Any, Any]]:
-    """Copy the mappings that hold anything, by their place."""
-    return {place: dict(rows[place]) for place in range(len(rows)) if len(rows[place])}
+def copy_nonempty(rows: list[Any]) -> dict[int, dict[Any, Any]]:
+    """Return a copy of each non-empty mapping, keyed by its index in `rows`."""
+    return {index: dict(rows[index]) for index in range(len(rows)) if len(rows[index])}
 
 
-def size_rows(rows: list[dict[Hashable, Any]], starts: memoryview) -> int:
-    """Write where each row starts, and return the total, which may not fit."""
+def write_row_starts(rows: list[dict[Hashable, Any]], starts: memoryview) -> int:
+    """Write each row's start index, and return the total length, which may exceed 32 bits."""
     total = 0
-    for place in range(len(rows)):
-        row = rows[place]
+    for index in range(len(rows)):
+        row = rows[index]
         total += len(row)
-        starts[place + 1] = total & 0x7FFFFFFF
+        starts[index + 1] = total & 0x7FFFFFFF
     return total
 
 
 def number_neighbours(
     rows: list[dict[Hashable, Any]], position_of: dict[Hashable, int] | None, ends: memoryview
 ) -> None:
-    """Write the positions of each row's labels one after the other.
+    """Write the positions of all rows' labels to `ends`, one row after the other.
 
-    Without `position_of` the labels equal their positions, and so do their hashes.
+    If `position_of` is None, the labels must be the integers 0 to N - 1, which equal their hashes.
     """
     filled = 0
     for row in rows:
@@ -79,14 +80,14 @@ def number_neighbours(
 
 
 def copy_in_range(labels: memoryview, size: int, positions: memoryview) -> None:
-    """Copy the labels from 0 to ``size - 1``, and write -1 for any other."""
+    """Copy the labels that lie in 0 to ``size - 1``, and write -1 for every other label."""
     for item in range(len(labels)):
         label = labels[item]
         positions[item] = label if 0 <= label < size else -1
 
 
 def are_in_range(labels: memoryview, size: int) -> bool:
-    """Say whether all labels lie between 0 and ``size - 1``."""
+    """Return whether all labels lie between 0 and ``size - 1``."""
     outside = 0
     for item in range(len(labels)):
         outside |= (labels[item] < 0) | (labels[item] >= size)

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from nx_invertibility.kernels.linker cimport Linker
 
-cdef int MOST_ENDS, DECLINED
+cdef int MAX_TERMINALS, DECLINED
 cdef object INT64
 
 @cython.final
@@ -29,13 +29,13 @@ cdef class Query:
 
     cdef void _finish(self, Linker linker)
 
-    @cython.locals(count=int, stop=int, place=int)
+    @cython.locals(count=int, stop=int, index=int)
     cdef int _write_positions(self, nodes, int[::1] record, int start) except -2
 
     @cython.locals(count=int, position=int)
     cdef int _look_up(self, nodes, int[::1] record, int start) except -2
 
-    @cython.locals(values="const int64_t[:]", place=Py_ssize_t)
+    @cython.locals(values="const int64_t[:]", index=Py_ssize_t)
     cdef int _look_up_array(self, nodes, int[::1] record, int start) except -2
 
     @cython.locals(value=int64_t)
@@ -45,6 +45,6 @@ cdef class Query:
     cdef int _integer_position(self, int64_t value) noexcept
 
 @cython.locals(
-    count=int64_t, scale=int64_t, least=int, most=int, place=int64_t, bucket=int64_t, hole=int64_t
+    count=int64_t, scale=int64_t, least=int, most=int, index=int64_t, bucket=int64_t, hole=int64_t
 )
 cdef void _sort(int[::1] values, int start, int stop, int[::1] scratch) noexcept

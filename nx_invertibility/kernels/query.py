@@ -1,6 +1,6 @@
-"""A small question from the caller's labels to its linking, in one compiled call.
+"""Answer a query with few terminals in one compiled call, from the caller's labels to the linking.
 
-On a small network the search takes less time than a few NumPy calls would.
+On a small network, the search takes less time than the NumPy calls of the general code would.
 """
 
 from collections.abc import Hashable
@@ -9,22 +9,25 @@ from typing import Any
 from numpy import dtype, ndarray
 
 from nx_invertibility.kernels.linker import Linker
-from nx_invertibility.kernels.runtime import MOST_RECORDED_ENDS
+from nx_invertibility.kernels.runtime import MAX_QUERY_TERMINALS
 
-MOST_ENDS = MOST_RECORDED_ENDS  # as a C integer, when compiled
+MAX_TERMINALS = MAX_QUERY_TERMINALS  # as a C integer, when compiled
 INT64 = dtype("int64")
 
-# In place of a position, count or rank: the question is unusual or faulty, and so is left to the
-# general code, which also words the errors.
+# Returned instead of a position or a count if the query is unusual or invalid. Such a query goes to
+# the general code, which also writes the error messages.
 DECLINED = -1
 
 
 class Query:
-    """Answers for one network. It never changes, so threads share it.
+    """The fast path for one network. It is immutable, so threads can share it.
 
-    Each question takes a linker from `idle_linkers`, or a new one on these `arrays`, and leaves it
-    there afterwards. Labels are found in `position_of` if that is given; else among the
-    `sorted_labels`, beside their `positions`, if those are given; else they are positions.
+    Each query borrows a linker from `idle_linkers`, or creates one on the CSR `arrays`, and returns
+    it to that list afterwards. Labels are converted to positions in one of three ways:
+
+    - by the dict `position_of`, if it is given;
+    - else by binary search in `sorted_labels`, with their `positions`, if those are given;
+    - else the labels are the positions.
     """
 
     def __init__(
@@ -45,7 +48,7 @@ class Query:
             self.positions = positions
 
     def links_all(self, inputs: Any, sensors: Any) -> bool | None:
-        """Say whether every input can be linked; None if the question is declined."""
+        """Return whether every input can be linked, or None if the query is declined."""
         linker = self._start(inputs, sensors)
         if linker is None:
             return None
@@ -55,10 +58,11 @@ class Query:
         return is_linked
 
     def link(self, inputs: Any, sensors: Any) -> tuple[int, int, bytes] | None:
-        """Return the rank, the number of inputs and a record; None if the question is declined.
+        """Return the rank, the number of inputs and a packed record, or None if declined.
 
-        The record holds 32-bit integers: the numbers of inputs and of sensors, the sorted inputs,
-        the sorted sensors, where each path starts and the last one stops, and the paths' nodes.
+        The record is a sequence of 32-bit integers, for M inputs, P sensors and the rank R::
+
+            M, P, sorted inputs (M), sorted sensors (P), path starts (R + 1), path nodes
         """
         linker = self._start(inputs, sensors)
         if linker is None:
@@ -75,6 +79,7 @@ class Query:
         return answer
 
     def _start(self, inputs: Any, sensors: Any) -> Linker | None:
+        """Borrow a linker and give it the terminals; return None if the query is declined."""
         try:
             linker = self.idle_linkers.pop()
         except IndexError:
@@ -85,7 +90,7 @@ class Query:
             middle = 2 + record[0]
             record[1] = self._write_positions(sensors, record, middle)
             if record[1] != DECLINED:
-                linker.add_ends(record[2:middle], record[middle : middle + record[1]])
+                linker.add_terminals(record[2:middle], record[middle : middle + record[1]])
                 return linker
         self._finish(linker)
         return None
@@ -95,7 +100,7 @@ class Query:
         self.idle_linkers.append(linker)
 
     def _write_positions(self, nodes: Any, record: memoryview, start: int) -> int:
-        """Record the nodes' sorted positions from `start` on, and count them."""
+        """Write the nodes' sorted positions to ``record[start:]``; return the count or DECLINED."""
         kind = type(nodes)
         if kind is ndarray and nodes.ndim == 1 and nodes.dtype.kind == "i":
             count = self._look_up_array(nodes, record, start)
@@ -109,33 +114,33 @@ class Query:
             return DECLINED
         stop = start + count
         _sort(record, start, stop, record[stop:])
-        for place in range(start + 1, stop):
-            if record[place] == record[place - 1]:
+        for index in range(start + 1, stop):
+            if record[index] == record[index - 1]:
                 return DECLINED
         return count
 
     def _look_up(self, nodes: Any, record: memoryview, start: int) -> int:
-        if len(nodes) > MOST_ENDS:
+        if len(nodes) > MAX_TERMINALS:
             return DECLINED
         count = 0
         for label in nodes:
             position = self._position(label)
-            if position == DECLINED or count == MOST_ENDS:  # another thread may add to the list
+            if position == DECLINED or count == MAX_TERMINALS:  # another thread may add to the list
                 return DECLINED
             record[start + count] = position
             count += 1
         return count
 
     def _look_up_array(self, nodes: Any, record: memoryview, start: int) -> int:
-        if len(nodes) > MOST_ENDS:
+        if len(nodes) > MAX_TERMINALS:
             return DECLINED
         # A few numbers are copied to a list in less time than it takes to open the array's buffer.
         if len(nodes) < 16 or self.position_of is not None or nodes.dtype is not INT64:
             return self._look_up(nodes.tolist(), record, start)
         values = nodes
-        for place in range(len(values)):
-            record[start + place] = self._integer_position(values[place])
-            if record[start + place] == DECLINED:
+        for index in range(len(values)):
+            record[start + index] = self._integer_position(values[index])
+            if record[start + index] == DECLINED:
                 return DECLINED
         return len(values)
 
@@ -165,27 +170,27 @@ class Query:
 
 
 def _sort(values: memoryview, start: int, stop: int, scratch: memoryview) -> None:
-    """Sort a stretch of the values by insertion, after a bucket sort has left little to do."""
+    """Sort ``values[start:stop]`` in place: a bucket sort first, then an insertion sort."""
     count = stop - start
     if count > 16:
         least = most = values[start]
-        for place in range(start, stop):
-            least, most = min(least, values[place]), max(most, values[place])
+        for index in range(start, stop):
+            least, most = min(least, values[index]), max(most, values[index])
         scale = (count << 32) // (most - least + 1)
         for bucket in range(count + 1):
             scratch[count + bucket] = 0
-        for place in range(count):
-            scratch[place] = values[start + place]
-            scratch[count + 1 + (((scratch[place] - least) * scale) >> 32)] += 1
+        for index in range(count):
+            scratch[index] = values[start + index]
+            scratch[count + 1 + (((scratch[index] - least) * scale) >> 32)] += 1
         for bucket in range(count):
             scratch[count + bucket + 1] += scratch[count + bucket]
-        for place in range(count):
-            bucket = ((scratch[place] - least) * scale) >> 32
-            values[start + scratch[count + bucket]] = scratch[place]
+        for index in range(count):
+            bucket = ((scratch[index] - least) * scale) >> 32
+            values[start + scratch[count + bucket]] = scratch[index]
             scratch[count + bucket] += 1
-    for place in range(start + 1, stop):
-        value = values[place]
-        hole = place
+    for index in range(start + 1, stop):
+        value = values[index]
+        hole = index
         while hole > start and values[hole - 1] > value:
             values[hole] = values[hole - 1]
             hole -= 1

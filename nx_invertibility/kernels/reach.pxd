@@ -1,5 +1,9 @@
 cimport cython
 
+from nx_invertibility.kernels.prefetch cimport Prefetcher
+
+cdef Prefetcher PREFETCHER
+
 @cython.locals(queue="int[::1]", head=Py_ssize_t, tail=Py_ssize_t, edge=Py_ssize_t, other=int)
 cpdef void reach(
     const int[::1] starts,
@@ -10,7 +14,7 @@ cpdef void reach(
 )
 
 @cython.locals(
-    queue="int[::1]", place=int, head=Py_ssize_t, tail=Py_ssize_t, edge=Py_ssize_t, other=int
+    queue="int[::1]", index=int, head=Py_ssize_t, tail=Py_ssize_t, edge=Py_ssize_t, other=int
 )
 cpdef void first_to_reach(
     const int[::1] starts,
@@ -22,7 +26,7 @@ cpdef void first_to_reach(
 )
 
 @cython.locals(head=int, tail=int, node=int, other=int, edge=Py_ssize_t, last=Py_ssize_t)
-cpdef int list_exits(
+cpdef int reachable_out_copies(
     const int[::1] starts,
     const int[::1] ends,
     const int[::1] before,

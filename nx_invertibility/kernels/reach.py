@@ -1,24 +1,34 @@
-"""Breadth-first search in the residual graph of a linking.
+"""Breadth-first searches in the residual graph of a linking.
 
-Every node has an in-copy and an out-copy. An in-copy leads to the out-copy `before` it, or nowhere
-if that is negative. An out-copy leads to its successors' in-copies and to its own. With
-predecessors in place of successors, all of this is mirrored.
+Every node has an in-copy and an out-copy, as in `linker`. The linking is given by ``before[v]``:
+the predecessor of v on its path, v itself if it is on no path, or a negative number if it starts a
+path. The residual graph has these arcs:
+
+- from the in-copy of v to the out-copy of ``before[v]``, unless that is negative;
+- from the out-copy of v to the in-copies of v and of its successors.
+
+For a backward search, pass the predecessors' rows and the reversed linking.
 """
 
+from nx_invertibility.kernels.prefetch import Prefetcher
 from nx_invertibility.kernels.runtime import zeros
+
+PREFETCHER = Prefetcher()
 
 
 def reach(
     starts: memoryview, ends: memoryview, before: memoryview, seeds: memoryview, entered: memoryview
 ) -> None:
-    """Mark in `entered` the in-copies that can be reached from those of the distinct `seeds`."""
+    """Mark in `entered` the in-copies that are reachable from those of the distinct `seeds`."""
     queue = zeros(len(before))
     tail = len(seeds)
-    for place in range(tail):
-        queue[place] = seeds[place]
-        entered[seeds[place]] = 1
+    for index in range(tail):
+        queue[index] = seeds[index]
+        entered[seeds[index]] = 1
     head = 0
     while head < tail:
+        if head & 31 == 0:
+            PREFETCHER.load_rows_of_mates(starts, ends, before, queue, head, tail)
         node = before[queue[head]]
         head += 1
         if node >= 0:
@@ -31,17 +41,20 @@ def reach(
                     tail += 1
 
 
-def list_exits(
+def reachable_out_copies(
     starts: memoryview, ends: memoryview, before: memoryview, is_seen: memoryview, queue: memoryview
 ) -> int:
-    """List in `queue` the out-copies that are reached from its first one, and count them.
+    """List in `queue` the out-copies that are reachable from ``queue[0]``, and count them.
 
-    `is_seen` comes and is left all zero, so a search costs only as much as it reaches.
+    `is_seen` must be zero on entry and is zero again on return, so the time is proportional to the
+    part of the graph that is reached.
     """
     is_seen[queue[0]] = 1
     head = 0
     tail = 1
     while head < tail:
+        if head & 31 == 0:
+            PREFETCHER.load_rows(starts, ends, queue, head, tail)
         node = queue[head]
         head += 1
         last = starts[node + 1]
@@ -64,17 +77,18 @@ def first_to_reach(
     goals: int,
     origin: memoryview,
 ) -> None:
-    """Write to `origin`, for each in-copy, the place of the first seed that reaches it.
+    """Write to `origin`, for each in-copy, the index of the first seed that reaches it.
 
-    `origin` comes filled with -1. The search stops once it has entered `goals` in-copies that lead
-    nowhere. A seed need not enter what an earlier one has, so all of them take one pass together.
+    `origin` must be filled with -1 on entry. The search stops once it has entered `goals` in-copies
+    that start a path; 0 means never. A seed skips what earlier seeds have reached, so all seeds
+    together take one pass over the graph.
     """
     queue = zeros(len(before))
-    for place in range(len(seeds)):
-        if origin[seeds[place]] >= 0:
+    for index in range(len(seeds)):
+        if origin[seeds[index]] >= 0:
             continue
-        queue[0] = seeds[place]
-        origin[seeds[place]] = place
+        queue[0] = seeds[index]
+        origin[seeds[index]] = index
         head = 0
         tail = 1
         while head < tail:
@@ -89,6 +103,6 @@ def first_to_reach(
             for edge in range(starts[node], last + 1):
                 other = ends[edge] if edge < last else node
                 if origin[other] < 0:
-                    origin[other] = place
+                    origin[other] = index
                     queue[tail] = other
                     tail += 1

@@ -8,7 +8,7 @@ cdef class RowReader:
     cdef readonly list labels
     cdef int[::1] slots, hashes
     cdef readonly int[::1] starts, stops, ends
-    cdef readonly int most_nodes, filled
+    cdef readonly int max_nodes, filled
     cdef long long spent, budget
 
     @cython.locals(count=int, code="long long", slot=Py_ssize_t, node=int)

@@ -1,51 +1,54 @@
-"""Reads the rows of a dict-of-dicts graph one at a time, as a search asks for them."""
+"""Read a NetworkX graph's adjacency dicts one row at a time, as a search needs them."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from nx_invertibility.kernels.runtime import BudgetSpentError, zeros
+from nx_invertibility.kernels.runtime import ReadBudgetError, zeros
 
 # Looking a row up and starting to read it takes about as long as reading this many neighbours.
 ROW_COST = 4
 
 
 class RowReader:
-    """Numbers the nodes as they are met, and copies their rows of neighbours into `ends`.
+    """Numbers the nodes as they are encountered, and copies their neighbours into `ends`.
 
-    Row r is ``ends[starts[r]:stops[r]]``. Node v's successors are row v, and its predecessors row
-    ``most_nodes + 1 + v``. No row starts at 0, so a stop of 0 marks one that has not been read.
+    Row r is ``ends[starts[r]:stops[r]]``. The successors of node v are row v, and its predecessors
+    are row ``max_nodes + 1 + v``. No row starts at index 0, so ``stops[r] == 0`` marks an unread
+    row.
 
-    `BudgetSpentError` is raised once the arrays are full or the `budget`, counted in neighbours,
-    is used up. The first time that it runs out, ``larger_budget()`` replaces it.
+    `budget` is the number of neighbours that may be read. When it first runs out, it is replaced by
+    ``larger_budget()``. When that runs out too, or the arrays are full, `ReadBudgetError` is
+    raised.
     """
 
     def __init__(
         self,
         successors: Mapping[Any, Iterable[Any]],
         predecessors: Mapping[Any, Iterable[Any]],
-        most_nodes: int,
-        most_arcs: int,
+        max_nodes: int,
+        max_arcs: int,
         budget: int,
         larger_budget: Any,
     ) -> None:
         self.successors = successors
         self.predecessors = predecessors
-        self.most_nodes = most_nodes
+        self.max_nodes = max_nodes
         self.labels: list[Any] = []
         # A hash table with linear probing, several times faster to fill than a dict. A slot holds
-        # a node's number plus 1, and 31 bits of each node's hash spare most comparisons.
-        self.slots = zeros(2 * most_nodes + 1)
-        self.hashes = zeros(most_nodes)
-        self.starts = zeros(2 * most_nodes + 2)
-        self.stops = zeros(2 * most_nodes + 2)
-        self.ends = zeros(most_arcs + 1)
+        # a node's number plus 1, and comparing 31 bits of the hashes avoids most comparisons of
+        # labels.
+        self.slots = zeros(2 * max_nodes + 1)
+        self.hashes = zeros(max_nodes)
+        self.starts = zeros(2 * max_nodes + 2)
+        self.stops = zeros(2 * max_nodes + 2)
+        self.ends = zeros(max_arcs + 1)
         self.filled = 1
         self.spent = 0
         self.budget = budget
         self.larger_budget = larger_budget
 
     def number(self, label: Hashable) -> int:
-        """Return a node's number; a node that is new gets the next one."""
+        """Return a node's number. A new node gets the next free number."""
         code = hash(label)
         code = (((code ^ (code >> 31)) & 0x7FFFFFFF) * 0x61C88647) & 0x7FFFFFFF  # Fibonacci hashing
         slot = (code * len(self.slots)) >> 31
@@ -57,8 +60,8 @@ class RowReader:
                     return node
             slot = slot + 1 if slot + 1 < len(self.slots) else 0
         count = len(self.labels)
-        if count == self.most_nodes:
-            raise BudgetSpentError
+        if count == self.max_nodes:
+            raise ReadBudgetError
         self.slots[slot] = count + 1
         self.hashes[count] = code
         self.labels.append(label)
@@ -66,7 +69,7 @@ class RowReader:
 
     def read(self, node: int, backward: int) -> None:
         """Read a node's successors, or its predecessors if `backward` is 1."""
-        row = backward * (self.most_nodes + 1) + node
+        row = backward * (self.max_nodes + 1) + node
         self.starts[row] = self.filled
         self.spent += ROW_COST
         neighbours = (self.predecessors if backward else self.successors)[self.labels[node]]
@@ -91,7 +94,7 @@ class RowReader:
             self.budget = self.larger_budget()
             self.larger_budget = None
         if self.spent > self.budget or self.filled == len(self.ends):
-            raise BudgetSpentError
+            raise ReadBudgetError
 
 
 def count_arcs(rows: dict[Any, Any]) -> int:
@@ -103,9 +106,9 @@ def count_arcs(rows: dict[Any, Any]) -> int:
 
 
 def in_node_order(nodes: Iterable[Any], wanted: set[Any]) -> list[Any]:
-    """Return those of the nodes that are wanted, in their order.
+    """Return the members of `wanted` in the order of `nodes`.
 
-    A table of the wanted hashes (a Bloom filter with one hash function) spares most look-ups.
+    A Bloom filter with one hash function avoids most look-ups in the set.
     """
     mask = 1023
     while mask < 16 * len(wanted):

@@ -1,7 +1,7 @@
-"""What the kernels need from Python. This file is never compiled.
+"""Array types, allocation and other services that the kernels need. This file is never compiled.
 
-Kernels index memoryviews. Compiled, those become C arrays; interpreted, they yield plain ints,
-several times faster than NumPy's scalars and with no wrap-around.
+Kernels index memoryviews. Compiled, a memoryview becomes a C array. Interpreted, it yields plain
+Python ints, which are several times faster than NumPy's scalars and never overflow.
 """
 
 import numpy as np
@@ -11,17 +11,17 @@ Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 Doubles = NDArray[np.float64]
 
-# The most inputs, and sensors, of a question that `query` takes. For more, NumPy's sort makes up
-# for the cost of calling it.
-MOST_RECORDED_ENDS = 256
+# The most inputs, and the most sensors, that `query.Query` accepts. Beyond that, NumPy's faster
+# sort outweighs the overhead of calling NumPy.
+MAX_QUERY_TERMINALS = 1024
 
 
-class BudgetSpentError(Exception):
-    """Reading a graph row by row has cost so much that converting all of it is the better way."""
+class ReadBudgetError(Exception):
+    """A search has read so many of a graph's rows that converting the whole graph is cheaper."""
 
 
 def zeros(size: int) -> memoryview:
-    """Return 32-bit zeros; memory that is never touched is never paid for."""
+    """Return 32-bit zeros. The system allocates their pages only when they are first used."""
     return np.zeros(size, dtype=np.int32).data
 
 
@@ -62,4 +62,4 @@ def lapack_triangularise(matrix: Doubles, size: int, width: int) -> None:
 
 
 def allow_interrupt() -> None:
-    """Enter the interpreter, which is where Ctrl-C is noticed and other threads get a turn."""
+    """Do nothing. Calling into the interpreter lets it handle Ctrl-C and switch threads."""

@@ -1,7 +1,7 @@
 cimport cython
 
 from nx_invertibility.kernels.linker cimport Linker
-from nx_invertibility.kernels.pairing cimport Pairing
+from nx_invertibility.kernels.bipartite cimport BipartiteMatcher
 
 ctypedef unsigned long long Word
 
@@ -9,7 +9,7 @@ cdef Word STEP, FIRST_MIXER, SECOND_MIXER, MASK
 cdef int NO_ARC
 
 cpdef Word scrambled(Word word) noexcept
-cpdef Word random_word(Word key, Word place) noexcept
+cpdef Word random_word(Word key, Word index) noexcept
 
 @cython.final
 cdef class Sampler:
@@ -17,24 +17,24 @@ cdef class Sampler:
 
     @cython.locals(inputs="int[::1]", sensors="int[::1]", count=Word, sample=Word)
     cpdef Word count_linked(
-        self, Linker linker, int size, int kept, bint flip, Word key, Word first, Word last
+        self, Linker linker, int size, int kept, bint sensors_first, Word key, Word first, Word last
     )
 
     @cython.locals(inputs="int[::1]", count=Word, sample=Word)
-    cpdef Word count_paired(
-        self, Pairing pairing, int size, int kept, Word key, Word first, Word last
+    cpdef Word count_matched(
+        self, BipartiteMatcher matcher, int size, int kept, Word key, Word first, Word last
     )
 
-    @cython.locals(stream=Word, choices=Word, place=int, other=int)
+    @cython.locals(stream=Word, choices=Word, index=int, other=int)
     cdef void _draw(self, int start, int stop, Word key, Word sample)
 
-    @cython.locals(place=int, other=int)
+    @cython.locals(index=int, other=int)
     cdef void _put_back(self, int start, int stop) noexcept
 
 @cython.final
 cdef class Rewiring:
     cdef const int[::1] starts, tails
-    cdef int[::1] heads, first, following
+    cdef int[::1] heads, first, next_in_bucket
     cdef Word last_bucket
 
     @cython.locals(arcs=Word, step=Word, word=Word)

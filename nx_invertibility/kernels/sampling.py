@@ -1,11 +1,22 @@
-"""The random loops of the network studies: drawing inputs and sensors, and rewiring arcs."""
+"""The random loops of the network studies: drawing inputs and sensors, and rewiring arcs.
 
+The random numbers come from SplitMix64 (Steele et al.), a counter-based generator: a 64-bit *key*
+selects a stream, and any word of the stream can be computed directly. The rewiring moves are those
+of Rao et al.
+
+References
+----------
+Steele, Lea and Flood (2014). Fast splittable pseudorandom number generators. OOPSLA.
+
+Rao, Jana and Bandyopadhyay (1996). A Markov chain Monte Carlo method for generating random (0,
+1)-matrices with given marginals. Sankhyā A 58.
+"""
+
+from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.kernels.linker import Linker
-from nx_invertibility.kernels.pairing import Pairing
 from nx_invertibility.kernels.runtime import allow_interrupt, filled, zeros
 
-# SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number generators", OOPSLA 2014).
-# The mask makes Python's integers wrap as C's do.
+# The constants of SplitMix64. The mask makes Python's integers wrap around as C's do.
 STEP = 0x9E3779B97F4A7C15
 FIRST_MIXER = 0xBF58476D1CE4E5B9
 SECOND_MIXER = 0x94D049BB133111EB
@@ -15,21 +26,22 @@ NO_ARC = -1
 
 
 def scrambled(word: int) -> int:
-    """Map 64 bits to 64 that look unrelated."""
+    """Hash a 64-bit word with SplitMix64's mixing function."""
     word = ((word ^ (word >> 30)) * FIRST_MIXER) & MASK
     word = ((word ^ (word >> 27)) * SECOND_MIXER) & MASK
     return word ^ (word >> 31)
 
 
-def random_word(key: int, place: int) -> int:
-    """Return the word at any place of the key's stream, without computing those before it."""
-    return scrambled((key + (place + 1) * STEP) & MASK)
+def random_word(key: int, index: int) -> int:
+    """Return the 64-bit word at this index of the key's random stream."""
+    return scrambled((key + (index + 1) * STEP) & MASK)
 
 
 class Sampler:
-    """Draws nodes from a pool, and counts the draws that are invertible.
+    """Draws inputs and sensors from a pool of nodes, and counts the invertible draws.
 
-    A sample depends only on the key and its own number, so any split of the work counts the same.
+    A sample depends only on the key and the sample's number, so the counts do not depend on how the
+    samples are divided among workers.
     """
 
     def __init__(self, pool: memoryview) -> None:
@@ -38,35 +50,43 @@ class Sampler:
         self.sensors = zeros(len(pool))
 
     def count_linked(
-        self, linker: Linker, size: int, kept: int, flip: bool, key: int, first: int, last: int
+        self,
+        linker: Linker,
+        size: int,
+        kept: int,
+        sensors_first: bool,
+        key: int,
+        first: int,
+        last: int,
     ) -> int:
-        """Take the pool's first `size` nodes as inputs and the next as sensors, or `flip` them.
+        """Count the invertible samples among those numbered `first` to ``last - 1``.
 
-        The first `kept` nodes stay as they are; the others are drawn anew for each sample.
+        Each sample shuffles the pool except for its first `kept` nodes. The first `size` nodes are
+        then the inputs and the next `size` the sensors, or the reverse if `sensors_first`.
         """
         inputs = self.pool[:size]
         sensors = self.pool[size : 2 * size]
-        if flip:
+        if sensors_first:
             inputs, sensors = sensors, inputs
         count = 0
         for sample in range(first, last):
             self._draw(kept, 2 * size, key, sample)
-            linker.add_ends(inputs, sensors)
+            linker.add_terminals(inputs, sensors)
             if linker.complete(size, size) == size:
                 count += 1
             linker.clear()
             self._put_back(kept, 2 * size)
         return count
 
-    def count_paired(
-        self, pairing: Pairing, size: int, kept: int, key: int, first: int, last: int
+    def count_matched(
+        self, matcher: BipartiteMatcher, size: int, kept: int, key: int, first: int, last: int
     ) -> int:
-        """Do the same where every node that is no input may be measured."""
+        """Count as `count_linked` does, but with every non-input available as a sensor."""
         inputs = self.pool[:size]
         count = 0
         for sample in range(first, last):
             self._draw(kept, size, key, sample)
-            if pairing.pair_all(inputs, self.sensors):
+            if matcher.match_all(inputs, self.sensors):
                 count += 1
             self._put_back(kept, size)
         return count
@@ -76,25 +96,25 @@ class Sampler:
         if sample % 64 == 63:
             allow_interrupt()
         stream = random_word(key, sample)
-        for place in range(start, stop):
-            choices = len(self.pool) - place
-            other = place + random_word(stream, place) % choices
-            self.swapped[place] = other
-            self.pool[place], self.pool[other] = self.pool[other], self.pool[place]
+        for index in range(start, stop):
+            choices = len(self.pool) - index
+            other = index + random_word(stream, index) % choices
+            self.swapped[index] = other
+            self.pool[index], self.pool[other] = self.pool[other], self.pool[index]
 
     def _put_back(self, start: int, stop: int) -> None:
-        for place in range(stop - 1, start - 1, -1):
-            other = self.swapped[place]
-            self.pool[place], self.pool[other] = self.pool[other], self.pool[place]
+        """Undo the swaps of `_draw`."""
+        for index in range(stop - 1, start - 1, -1):
+            other = self.swapped[index]
+            self.pool[index], self.pool[other] = self.pool[other], self.pool[index]
 
 
 class Rewiring:
-    """A random walk over the graphs without loops that have the same in- and out-degrees.
+    """A Markov chain on the loop-free graphs that have given in-degrees and out-degrees.
 
-    Arcs keep their tails and trade their heads. Each move is as likely as its reverse, and a
-    refused move counts as a step, so the walk tends to the uniform distribution. The moves are
-    swaps and reversals of triangles (Rao, Jana and Bandyopadhyay, "A Markov chain Monte Carlo
-    method for generating random (0, 1)-matrices with given marginals", Sankhyā A 58, 1996).
+    A move swaps the heads of two arcs, or reverses a directed triangle. Each move is as likely as
+    its inverse, and a rejected move counts as a step, so the chain converges to the uniform
+    distribution.
     """
 
     def __init__(self, starts: memoryview, tails: memoryview, heads: memoryview) -> None:
@@ -107,16 +127,16 @@ class Rewiring:
             buckets *= 2
         self.last_bucket = buckets - 1
         self.first = filled(buckets, NO_ARC)
-        self.following = zeros(len(heads))
+        self.next_in_bucket = zeros(len(heads))
         for arc in range(len(heads)):
             self._insert(arc, heads[arc])
 
     def run(self, steps: int, key: int) -> None:
-        """Try that many swaps, and about a quarter as many reversals of a triangle."""
+        """Attempt `steps` swaps, and about a quarter as many reversals of a triangle."""
         arcs = len(self.heads)
         for step in range(steps):
             self._swap(random_word(key, 4 * step) % arcs, random_word(key, 4 * step + 1) % arcs)
-            # At fixed steps, a lone triangle would always end the same way round.
+            # Reversals at fixed intervals would always leave a lone triangle in the same direction.
             word = random_word(key, 4 * step + 2)
             if word % 4 == 0:
                 self._reverse((word >> 2) % arcs, random_word(key, 4 * step + 3))
@@ -130,7 +150,7 @@ class Rewiring:
             self._redirect(other, head)
 
     def _reverse(self, arc: int, word: int) -> None:
-        """Turn a directed triangle round, which swaps alone cannot always do."""
+        """Reverse a directed triangle through this arc, which swaps alone cannot always do."""
         start, middle = self.tails[arc], self.heads[arc]
         choices = self.starts[middle + 1] - self.starts[middle]
         if choices == 0:
@@ -157,22 +177,22 @@ class Rewiring:
     def _find(self, tail: int, head: int) -> int:
         arc = self.first[self._bucket(tail, head)]
         while arc != NO_ARC and (self.heads[arc] != head or self.tails[arc] != tail):
-            arc = self.following[arc]
+            arc = self.next_in_bucket[arc]
         return arc
 
     def _insert(self, arc: int, head: int) -> None:
         bucket = self._bucket(self.tails[arc], head)
         self.heads[arc] = head
-        self.following[arc] = self.first[bucket]
+        self.next_in_bucket[arc] = self.first[bucket]
         self.first[bucket] = arc
 
     def _redirect(self, arc: int, head: int) -> None:
         bucket = self._bucket(self.tails[arc], self.heads[arc])
         before = self.first[bucket]
         if before == arc:
-            self.first[bucket] = self.following[arc]
+            self.first[bucket] = self.next_in_bucket[arc]
         else:
-            while self.following[before] != arc:
-                before = self.following[before]
-            self.following[before] = self.following[arc]
+            while self.next_in_bucket[before] != arc:
+                before = self.next_in_bucket[before]
+            self.next_in_bucket[before] = self.next_in_bucket[arc]
         self._insert(arc, head)

@@ -1,7 +1,6 @@
-"""Split a table's bytes into cells, and number the distinct ones.
+"""Split the bytes of a text table into cells, and number the distinct cells.
 
-A cell is the range from ``starts[k]`` to ``ends[k]`` of the text. The numbering uses a hash table
-with open addressing and linear probing (Knuth, The Art of Computer Programming, vol. 3, §6.4).
+Cell k is ``text[starts[k]:ends[k]]``. The numbering uses a hash table with linear probing.
 """
 
 from nx_invertibility.kernels.runtime import allow_interrupt, zeros
@@ -21,10 +20,10 @@ def split_cells(
     ends: memoryview,
     lines: memoryview,
 ) -> int:
-    """Write the bounds of each row's cells, and its line counted from 0; return the rows' number.
+    """Write each cell's bounds and each row's line number (from 0); return the number of rows.
 
-    Empty lines are skipped, and a space as `delimiter` stands for any run of spaces and tabs. The
-    result is -1 if a row has not `width` cells, or starts with a sign that may open a comment.
+    Empty lines are skipped. A space as `delimiter` stands for any run of spaces and tabs. Return -1
+    if a row does not have `width` cells, or starts with a character that may open a comment.
     """
     size = len(text)
     row = line = cell = 0
@@ -70,7 +69,7 @@ def split_cells(
 
 
 def _may_open_comment(text: memoryview, start: int, end: int) -> bool:
-    """Say whether a row's first cell is empty, or starts with a space or the sign of a comment."""
+    """Return whether a row's first cell is empty, or starts with a space or comment character."""
     if start == end:
         return True
     sign = text[start]
@@ -86,10 +85,11 @@ def number_cells(
     distinct: memoryview,
     bounds: memoryview,
 ) -> int:
-    """Number the distinct cells as they first appear, and return how many there are.
+    """Number the distinct cells in order of first appearance, and return how many there are.
 
-    `positions` gets each cell's number. `distinct` gets those cells, each with a line feed after
-    it, and ``bounds[k]`` says where the k-th starts; comparing with these stays in the cache.
+    `positions` receives each cell's number. `distinct` receives the text of the distinct cells,
+    each followed by a line feed, and ``bounds[k]`` the index at which cell k starts there. Cells
+    are compared with this compact copy, which stays in the processor's cache.
     """
     # A slot is two entries: the hash, and the number plus one, which is 0 in a free slot.
     mask = 1023
@@ -139,6 +139,7 @@ def _hash(text: memoryview, start: int, end: int, seed: int) -> int:
 
 
 def _move_slots(table: memoryview, larger: memoryview, mask: int) -> None:
+    """Rehash the table into a larger one."""
     for old in range(len(table) // 2):
         if table[2 * old + 1] != 0:
             slot = table[2 * old] & mask

@@ -10,8 +10,8 @@ import numpy as np
 from nx_invertibility.adapters.prepare import Graph, prepare
 from nx_invertibility.algorithms.degrees import highest_first, out_degrees, total_degrees
 from nx_invertibility.errors import check_option
+from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.kernels.linker import Linker
-from nx_invertibility.kernels.pairing import Pairing
 from nx_invertibility.kernels.sampling import Sampler, random_word
 from nx_invertibility.network import Network
 from nx_invertibility.studies.arguments import check_fits
@@ -77,7 +77,7 @@ class NetworkTrials:
         if scheme.hub_sets:
             degrees = out_degrees if scheme.ranks_by_out_degree else total_degrees
             self.pool = highest_first(self.pool, degrees(network))
-        self._workspaces: list[tuple[Sampler, Linker | Pairing]] = []
+        self._workspaces: list[tuple[Sampler, Linker | BipartiteMatcher]] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_workspaces": []}
@@ -98,20 +98,20 @@ class NetworkTrials:
         for size in chunk.sizes:
             hubs = size * self.scheme.hub_sets
             draws = random_word(self.key, size), chunk.first, chunk.last
-            if isinstance(search, Pairing):
-                counts.append(sampler.count_paired(search, size, hubs, *draws))
+            if isinstance(search, BipartiteMatcher):
+                counts.append(sampler.count_matched(search, size, hubs, *draws))
             else:
                 counts.append(sampler.count_linked(search, size, hubs, are_sensors_first, *draws))
         self._workspaces.append((sampler, search))
         return counts
 
-    def _take_workspace(self) -> tuple[Sampler, Linker | Pairing]:
+    def _take_workspace(self) -> tuple[Sampler, Linker | BipartiteMatcher]:
         """Return scratch memory for one thread. It is reused only after a count that finished."""
         try:
             return self._workspaces.pop()
         except IndexError:
             views = [view for arcs in self.arcs for view in arcs.views()]
-            search = Pairing(*views) if self.scheme.sensors == "placed" else Linker(*views)
+            search = BipartiteMatcher(*views) if self.scheme.sensors == "placed" else Linker(*views)
             return Sampler(np.array(self.pool).data), search
 
 

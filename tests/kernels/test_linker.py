@@ -30,7 +30,7 @@ def test_pushes_and_phases_finish_whatever_the_search_left(budget, rounds):
         expected = oracles.flow_rank(G, inputs.tolist(), sensors.tolist())
         linker = native.take_linker(network)
         for _ in range(2):
-            linker.add_ends(inputs.data, sensors.data)
+            linker.add_terminals(inputs.data, sensors.data)
             if not linker.search(0, len(inputs), budget):
                 handovers += 1
                 linker.finish_in_bulk(0, len(inputs), rounds)
@@ -64,7 +64,7 @@ def steps_of_last_query(size, needed):
     """Input 0 reaches nothing; input 1 has a chain to its sensor."""
     chain = np.arange(1, size - 1)
     linker = native.take_linker(nxi.Network.from_edges(chain, chain + 1, nodes=range(size + 1)))
-    linker.add_ends(np.int32([0, 1]).data, np.int32([size - 1, size]).data)
+    linker.add_terminals(np.int32([0, 1]).data, np.int32([size - 1, size]).data)
     linker.complete(needed, 2)
     return linker.forward.work + linker.backward.work
 
@@ -80,7 +80,7 @@ def test_the_stamps_start_again_before_they_overflow():
         linker = native.take_linker(nxi.prepare(G))
         linker.stamp = 2**31 - 2 * len(G) - 6
         for _ in range(3):
-            linker.add_ends(inputs.data, sensors.data)
+            linker.add_terminals(inputs.data, sensors.data)
             rank = linker.complete(0, len(inputs))
             linker.clear()
         assert rank == oracles.flow_rank(G, inputs.tolist(), sensors.tolist())

@@ -15,7 +15,7 @@ from scipy import optimize, stats
 import nx_invertibility as nxi
 import oracles
 from nx_invertibility.kernels import sampling
-from nx_invertibility.kernels.pairing import Pairing
+from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.studies import erdos_renyi, static_scale_free, trials
 from nx_invertibility.studies import invertibility_probability as probability
 from nx_invertibility.studies.probability import wilson_interval
@@ -141,8 +141,8 @@ def test_the_source_draws_as_the_compiled_kernel_does():
         # The first output of SplitMix64's reference code for the seed 0.
         assert kernel.random_word(0, 0) == 0xE220A8397B1DCDAF
         sampler = kernel.Sampler(np.arange(40, dtype=np.int32).data)
-        pairing = Pairing(*arcs.views())
-        counts = [sampler.count_paired(pairing, 6, 0, 2**64 - 1, i, i + 1) for i in range(99)]
+        pairing = BipartiteMatcher(*arcs.views())
+        counts = [sampler.count_matched(pairing, 6, 0, 2**64 - 1, i, i + 1) for i in range(99)]
         heads = arcs.ends.copy()
         kernel.Rewiring(arcs.starts.data, arcs.tails().data, heads.data).run(999, 2**64 - 1)
         answers.append((counts, heads.tolist()))

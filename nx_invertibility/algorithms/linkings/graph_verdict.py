@@ -16,7 +16,7 @@ from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import COMPILED_ENGINES, get_engine
 from nx_invertibility.engines.disjoint_paths import Linking
 from nx_invertibility.engines.on_demand import GraphPart, is_worth_trying
-from nx_invertibility.kernels.runtime import BudgetSpentError, Indices
+from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.network import Network
 from nx_invertibility.positions import Nodes, are_distinct, input_positions, listed, node_positions
 
@@ -27,7 +27,7 @@ def links_all(G: Graph, inputs: Nodes | None, sensors: Nodes | None, engine: str
         G, inputs, sensors = as_graph_question(G, inputs, sensors)
         if is_worth_trying(G, engine):
             inputs, sensors = listed(G, inputs), listed(G, sensors)
-            with suppress(BudgetSpentError):
+            with suppress(ReadBudgetError):
                 if started := _start_search(G, inputs, sensors):
                     needed = len(inputs)
                     return started[0].linker.complete(needed, needed) == needed
@@ -47,7 +47,7 @@ def linking_result(
         G, inputs, sensors = as_graph_question(G, inputs, sensors)
         if is_worth_trying(G, engine):
             inputs, sensors = listed(G, inputs), listed(G, sensors)
-            with suppress(BudgetSpentError):
+            with suppress(ReadBudgetError):
                 if started := _start_search(G, inputs, sensors):
                     return _result_from_part(*started, len(G))
         G = prepare(G)
@@ -65,7 +65,7 @@ def _start_search(
     if not (are_distinct(G._node, inputs) and are_distinct(G._node, sensors)):
         return None
     sources, sinks = (part.numbers(part.in_fixed_order(nodes)) for nodes in (inputs, sensors))
-    part.linker.add_ends(sources.data, sinks.data)
+    part.linker.add_terminals(sources.data, sinks.data)
     return part, sources, sinks
 
 
@@ -74,14 +74,14 @@ def _result_from_part(
 ) -> InvertibilityResult:
     """Keep the paths and, to explain a failure, all that the unlinked inputs can reach."""
     part.linker.complete(0, min(len(inputs), len(sensors)))
-    if part.linker.rank < len(inputs) and not part.linker.has_searched_all_forward():
-        raise BudgetSpentError
+    if part.linker.rank < len(inputs) and not part.linker.exhaust_forward_search():
+        raise ReadBudgetError
     linking = native.traced(part.linker, inputs)
     reached = np.empty(0, np.int32)
     if linking.rank < len(inputs):
         is_reached = Residual(part.arcs(), inputs, linking).is_helpful()
         if not part.is_read()[is_reached].all():
-            raise BudgetSpentError
+            raise ReadBudgetError
         reached = np.flatnonzero(is_reached).astype(np.int32)
     network, position = part.excerpt(linking, np.concatenate([inputs, sensors]), reached)
     inputs = inputs[position[inputs].argsort()]

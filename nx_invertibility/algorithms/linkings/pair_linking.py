@@ -16,7 +16,7 @@ from nx_invertibility.arcs import Arcs
 from nx_invertibility.engines import native
 from nx_invertibility.engines.disjoint_paths import Linking
 from nx_invertibility.engines.on_demand import GraphPart
-from nx_invertibility.kernels.runtime import BudgetSpentError, Indices
+from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.network import Network
 
 
@@ -76,7 +76,7 @@ def _cut_nearest_target(
 
 
 def count_on_demand(G: Graph, source: Hashable, target: Hashable, enough: int) -> int:
-    """Do as `count_paths` for one pair of a NetworkX graph, or raise `BudgetSpentError`."""
+    """Do as `count_paths` for one pair of a NetworkX graph, or raise `ReadBudgetError`."""
     direct = G.has_edge(source, target)
     return int(
         min(direct + _search_on_demand(G, source, target, enough - direct).linker.rank, enough)
@@ -93,13 +93,13 @@ def inner_paths_on_demand(
 
 
 def cut_on_demand(G: Graph, source: Hashable, target: Hashable) -> list[Any]:
-    """Do as `cut_between` on a NetworkX graph, or raise `BudgetSpentError`."""
+    """Do as `cut_between` on a NetworkX graph, or raise `ReadBudgetError`."""
     part = _search_on_demand(G, source, target, len(G))
     linking = native.traced(part.linker, _first_steps(part, G, source, target))
     first, last = part.numbers([source, target]).tolist()
     cut, residual = _cut_nearest_target(part.arcs(backward=True), linking, first, last)
     if not part.is_read(backward=True)[residual.is_helpful()].all():
-        raise BudgetSpentError
+        raise ReadBudgetError
     return part.labels(cut)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from nx_invertibility.algorithms.residual import alternating_components
 from nx_invertibility.engines.choice import get_engine
 from nx_invertibility.engines.disjoint_paths import NO_NODE
-from nx_invertibility.kernels.cheapest import CheapestLinker
+from nx_invertibility.kernels.min_cost_flow import MinCostLinker
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
 
@@ -44,11 +44,11 @@ def _cheapest_paths(
     out, back = network._successors, network._predecessors
     # The last searches start from the ends that are left over, so the side with fewer goes first.
     if np.count_nonzero(out.degrees()[inputs]) <= np.count_nonzero(back.degrees()[sensors]):
-        linker = CheapestLinker(*out.views(), *back.views(), weight.data)
+        linker = MinCostLinker(*out.views(), *back.views(), weight.data)
         linker.run(inputs.data, sensors.data, both.data, steps.data)
         before = linker.in_mate
     else:
-        linker = CheapestLinker(*back.views(), *out.views(), weight.data)
+        linker = MinCostLinker(*back.views(), *out.views(), weight.data)
         linker.run(sensors.data, inputs.data, both.data, steps.data)
         before = linker.out_mate
     return sorted(steps.tolist() + weight[both].tolist()), np.asarray(before)

@@ -13,7 +13,7 @@ from nx_invertibility.algorithms.sensors.sensor_options import excluded_position
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import EngineName, get_engine, is_flow_engine
 from nx_invertibility.engines.on_demand import GraphPart, is_worth_trying
-from nx_invertibility.kernels.runtime import BudgetSpentError, Indices
+from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.network import Network
 from nx_invertibility.positions import (
     Nodes,
@@ -182,7 +182,7 @@ def _choose_on_demand(
             None if candidates is None else node_positions(network, candidates, "candidate"),
             cost,
         )
-    except (BudgetSpentError, ValueError):
+    except (ReadBudgetError, ValueError):
         return None
     return None if chosen is None else set(network._labels.take(chosen))
 

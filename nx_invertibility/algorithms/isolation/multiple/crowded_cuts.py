@@ -97,7 +97,7 @@ class CrowdedCuts:
         """Return the cut and all that it separates, itself included; None if it is too large."""
         network, (exits, ends) = self._network, branch
         linker = native.take_linker(network)
-        linker.add_ends(exits.data, ends.data)
+        linker.add_terminals(exits.data, ends.data)
         is_small = linker.complete(0, most + 1) <= most
         linking = native.traced(linker, np.unique(exits)) if is_small else None
         native.give_back(network, linker)

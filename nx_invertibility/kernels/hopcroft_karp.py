@@ -1,8 +1,12 @@
-"""Dinic's phases on the linker's matching, which bound the worst case at O(E sqrt(N)).
+"""The Hopcroft-Karp algorithm on the linker's matching. It bounds the worst case at O(E sqrt(N)).
 
-A phase layers the copies by their distance from the exposed ones, and then augments along a maximal
-set of disjoint paths through the layers (Hopcroft and Karp, "An n^(5/2) algorithm for maximum
-matchings in bipartite graphs", SIAM Journal on Computing 2, 1973).
+Each phase layers the copies by their distance from the exposed ones, and then augments along a
+maximal set of disjoint paths through the layers. This is Dinic's algorithm for unit capacities.
+
+References
+----------
+Hopcroft and Karp (1973). An n^(5/2) algorithm for maximum matchings in bipartite graphs. SIAM
+Journal on Computing 2.
 """
 
 from nx_invertibility.kernels.runtime import allow_interrupt, zeros
@@ -11,8 +15,8 @@ EXPOSED = -1  # as in the linker
 UNSEEN = 0
 
 
-class Phases:
-    """Completes a linking that the linker began, in the linker's own arrays."""
+class HopcroftKarp:
+    """Completes a partial linking in place, in the linker's `mate` arrays."""
 
     def __init__(
         self, starts: memoryview, ends: memoryview, out_mate: memoryview, in_mate: memoryview
@@ -28,7 +32,7 @@ class Phases:
         self.stack = zeros(size)
 
     def run(self, wanted: int) -> int:
-        """Add up to `wanted` paths, and return how many there were."""
+        """Add up to `wanted` paths, and return how many were added."""
         roots = 0
         for node in range(len(self.out_mate)):
             if self.out_mate[node] == EXPOSED:
@@ -39,8 +43,8 @@ class Phases:
             allow_interrupt()
             reached = self._layer(roots)
             left = 0
-            for place in range(roots):
-                root = self.queue[place]
+            for index in range(roots):
+                root = self.queue[index]
                 if added < wanted and self._descend(root):
                     added += 1
                 else:
@@ -48,15 +52,15 @@ class Phases:
                     left += 1
             if left == roots:
                 break
-            for place in range(roots, reached):
-                self.level[self.queue[place]] = UNSEEN
+            for index in range(roots, reached):
+                self.level[self.queue[index]] = UNSEEN
             roots = left
         return added
 
     def _layer(self, roots: int) -> int:
         """Give each out-copy its distance from the roots, and return how many were reached."""
-        for place in range(roots):
-            self.level[self.queue[place]] = 1
+        for index in range(roots):
+            self.level[self.queue[index]] = 1
         head = 0
         tail = roots
         while head < tail:
@@ -73,7 +77,7 @@ class Phases:
         return tail
 
     def _descend(self, root: int) -> bool:
-        """Follow the levels down to an exposed in-copy, and flip that path."""
+        """Search depth first along the layers for an exposed in-copy; augment if one is found."""
         depth = 0
         self.stack[0] = root
         while depth >= 0:

@@ -1,17 +1,20 @@
 cimport cython
 
-cdef int EXPOSED, ABSENT, FAR
+from nx_invertibility.kernels.prefetch cimport Prefetcher
+
+cdef Prefetcher PREFETCHER
+cdef int EXPOSED, ABSENT, INFINITE
 
 @cython.final
-cdef class CheapestLinker:
+cdef class MinCostLinker:
     cdef const int[::1] out_starts, successors, in_starts, predecessors, weight
     cdef readonly int[::1] in_mate, out_mate
     cdef int[::1] distance, cost_to_go, queue, is_queued, next_edge, last_visit
-    cdef int tail, sweep, bound, least_left_out
+    cdef int tail, sweep, bound, min_pruned_length
 
-    @cython.locals(rank=int, rank_before=int, least=int, is_nearest=bint)
+    @cython.locals(rank=int, rank_before=int, shortest=int, is_nearest=bint)
     cpdef int run(
-        self, const int[::1] inputs, const int[::1] sensors, const int[::1] removed, int[::1] steps
+        self, const int[::1] inputs, const int[::1] sensors, const int[::1] removed, int[::1] path_costs
     )
 
     @cython.locals(head=int, node=int, cost=int, edge=int, other=int)
@@ -19,7 +22,7 @@ cdef class CheapestLinker:
 
     cdef inline void _enqueue(self, int node) noexcept
 
-    @cython.locals(least=int, step=int)
+    @cython.locals(shortest=int, step=int)
     cdef int _next_length(self, const int[::1] inputs, const int[::1] sensors, int last_length) noexcept
 
     @cython.locals(head=int, node=int)

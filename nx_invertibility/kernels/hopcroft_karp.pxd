@@ -3,7 +3,7 @@ cimport cython
 cdef int EXPOSED, UNSEEN
 
 @cython.final
-cdef class Phases:
+cdef class HopcroftKarp:
     cdef const int[::1] starts, ends
     cdef int[::1] out_mate, in_mate, level, next_edge, queue, stack
 

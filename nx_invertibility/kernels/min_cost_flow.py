@@ -1,25 +1,31 @@
-"""Linkings of least weight for each number of paths: a minimum-cost flow.
+"""Linkings of minimum weight for each number of paths, as a minimum-cost flow.
 
-The matching of out-copies to in-copies is the one that `linker` describes, and a path costs the
-weights of its nodes. The method is the primal-dual one (Ahuja, Magnanti and Orlin, Network Flows,
-1993, section 9.8): find all distances from the unlinked inputs, then add every path of the least
-length, along the arcs that lie on shortest paths. So the graph is searched once for each distinct
-length, however many paths there are.
+The linking is stored as the bipartite matching that `linker` describes. The *length* of a path is
+the sum of its nodes' weights. Each phase of the primal-dual method computes the distances from the
+unlinked inputs, and then augments along all shortest paths. So the graph is searched once for each
+distinct path length, however many paths there are.
 
-As in A*, a lower bound on each node's distance to a free sensor steers the search: it leaves out
-the nodes that lie on no path of the next length. The bounds are the method's node potentials. They
-start exact, and each search raises those that it shows to be too low.
+As in A* search, a lower bound on each node's distance to an unused sensor (`cost_to_go`) prunes the
+nodes that cannot lie on a path of the next length. These bounds are the method's node potentials.
+They are exact at first, and are raised after each phase.
+
+References
+----------
+Ahuja, Magnanti and Orlin (1993). Network Flows, section 9.8.
 """
 
+from nx_invertibility.kernels.prefetch import Prefetcher
 from nx_invertibility.kernels.runtime import allow_interrupt, filled, identity, zeros
 
-EXPOSED = -1
+PREFETCHER = Prefetcher()
+
+EXPOSED = -1  # as in the linker
 ABSENT = -2
-FAR = 2147483647
+INFINITE = 2147483647
 
 
-class CheapestLinker:
-    """One query, for inputs and sensors that have no node in common."""
+class MinCostLinker:
+    """Solves one query, whose inputs and sensors must be disjoint. `weight` has shape (N,)."""
 
     def __init__(
         self,
@@ -37,11 +43,11 @@ class CheapestLinker:
         self.weight = weight
         self.out_mate = identity(size)
         self.in_mate = identity(size)
-        self.distance = filled(size, FAR)  # of the in-copies
+        self.distance = filled(size, INFINITE)  # from the unlinked inputs to each in-copy
         # A lower bound on the cost from an in-copy to a free sensor.
-        self.cost_to_go = filled(size, FAR)
-        self.bound = 0  # on the length of the paths that a search follows
-        self.least_left_out = FAR
+        self.cost_to_go = filled(size, INFINITE)
+        self.bound = 0  # a search prunes the paths that must be longer than this
+        self.min_pruned_length = INFINITE
         self.queue = zeros(size + 1)  # also the stack of the depth-first search
         self.is_queued = zeros(size)
         self.tail = 0
@@ -50,44 +56,52 @@ class CheapestLinker:
         self.sweep = 0
 
     def run(
-        self, inputs: memoryview, sensors: memoryview, removed: memoryview, steps: memoryview
+        self, inputs: memoryview, sensors: memoryview, removed: memoryview, path_costs: memoryview
     ) -> int:
-        """Write what each further path adds to the least weight to `steps`, until that is full."""
-        for place in range(len(removed)):
-            self.in_mate[removed[place]] = self.out_mate[removed[place]] = ABSENT
-        for place in range(len(inputs)):
-            self.out_mate[inputs[place]] = EXPOSED
-            self.in_mate[inputs[place]] = ABSENT
-        for place in range(len(sensors)):
-            self.in_mate[sensors[place]] = EXPOSED
-            self.out_mate[sensors[place]] = ABSENT
+        """Augment until `path_costs` is full, and return the number of paths.
+
+        ``path_costs[k]`` receives the minimum weight of k + 1 paths minus that of k paths. Its
+        length must be the rank. No path passes a node in `removed`.
+        """
+        for index in range(len(removed)):
+            self.in_mate[removed[index]] = self.out_mate[removed[index]] = ABSENT
+        for index in range(len(inputs)):
+            self.out_mate[inputs[index]] = EXPOSED
+            self.in_mate[inputs[index]] = ABSENT
+        for index in range(len(sensors)):
+            self.in_mate[sensors[index]] = EXPOSED
+            self.out_mate[sensors[index]] = ABSENT
         self._find_costs_to_go(sensors)
         rank = 0
-        least = -1  # the length of the paths that were added last
-        while rank < len(steps):
-            least = self._next_length(inputs, sensors, least)
-            if least == FAR:
+        shortest = -1  # the length of the paths that were added last
+        while rank < len(path_costs):
+            shortest = self._next_length(inputs, sensors, shortest)
+            if shortest == INFINITE:
                 break
             rank_before = -1
             while rank > rank_before:
                 allow_interrupt()
                 rank_before = rank
                 self.sweep += 1
-                for place in range(len(sensors)):
-                    sensor = sensors[place]
-                    is_nearest = self.in_mate[sensor] == EXPOSED and self.distance[sensor] == least
+                for index in range(len(sensors)):
+                    sensor = sensors[index]
+                    is_nearest = (
+                        self.in_mate[sensor] == EXPOSED and self.distance[sensor] == shortest
+                    )
                     if is_nearest and self._augment(sensor):
-                        steps[rank] = least
+                        path_costs[rank] = shortest
                         rank += 1
         return rank
 
     def _find_costs_to_go(self, sensors: memoryview) -> None:
-        """Search back from the sensors, as if there were no paths yet."""
+        """Set `cost_to_go` to the exact distance to the nearest sensor, for an empty linking."""
         head = self.tail = 0
-        for place in range(len(sensors)):
-            self.cost_to_go[sensors[place]] = 0
-            self._enqueue(sensors[place])
+        for index in range(len(sensors)):
+            self.cost_to_go[sensors[index]] = 0
+            self._enqueue(sensors[index])
         while head != self.tail:
+            if head & 31 == 0:
+                PREFETCHER.load_rows(self.in_starts, self.predecessors, self.queue, head, self.tail)
             node = self.queue[head]
             head = head + 1 if head + 1 < len(self.queue) else 0
             self.is_queued[node] = 0
@@ -99,41 +113,46 @@ class CheapestLinker:
                     self._enqueue(other)
 
     def _enqueue(self, node: int) -> None:
+        """Append a node to the circular queue, unless it is waiting there already."""
         if not self.is_queued[node]:
             self.is_queued[node] = 1
             self.queue[self.tail] = node
             self.tail = self.tail + 1 if self.tail + 1 < len(self.queue) else 0
 
     def _next_length(self, inputs: memoryview, sensors: memoryview, last_length: int) -> int:
-        """Return the length of the shortest augmenting paths, with the distances along them."""
+        """Return the length of the shortest augmenting paths, and set `distance` along them."""
         self.bound = last_length + 1
         while True:
             self._find_distances(inputs)
-            least = FAR
-            for place in range(len(sensors)):
-                if self.in_mate[sensors[place]] == EXPOSED:
-                    least = min(least, self.distance[sensors[place]])
-            if least < FAR or self.least_left_out == FAR:
+            shortest = INFINITE
+            for index in range(len(sensors)):
+                if self.in_mate[sensors[index]] == EXPOSED:
+                    shortest = min(shortest, self.distance[sensors[index]])
+            if shortest < INFINITE or self.min_pruned_length == INFINITE:
                 break
             # Doubling the step keeps the number of attempts logarithmic.
-            step = min(self.bound - last_length, FAR - 1 - self.bound)
-            self.bound = max(self.bound + step, self.least_left_out)
-        if least < FAR:
+            step = min(self.bound - last_length, INFINITE - 1 - self.bound)
+            self.bound = max(self.bound + step, self.min_pruned_length)
+        if shortest < INFINITE:
             for node in range(len(self.distance)):
-                self.cost_to_go[node] = max(self.cost_to_go[node], least - self.distance[node])
-        return least
+                self.cost_to_go[node] = max(self.cost_to_go[node], shortest - self.distance[node])
+        return shortest
 
     def _find_distances(self, inputs: memoryview) -> None:
-        """Use the Bellman-Ford algorithm with a queue, as undoing an edge costs less than 0."""
+        """Run Bellman-Ford with a queue, since removing an edge from a path has negative cost."""
         for node in range(len(self.distance)):
-            self.distance[node] = FAR
+            self.distance[node] = INFINITE
         head = self.tail = 0
-        self.least_left_out = FAR
-        for place in range(len(inputs)):
-            node = inputs[place]
+        self.min_pruned_length = INFINITE
+        for index in range(len(inputs)):
+            node = inputs[index]
             if self.out_mate[node] == EXPOSED:
                 self._relax(node, self.weight[node])
         while head != self.tail:
+            if head & 31 == 0:
+                PREFETCHER.load_rows_of_mates(
+                    self.out_starts, self.successors, self.in_mate, self.queue, head, self.tail
+                )
             entered = self.queue[head]
             head = head + 1 if head + 1 < len(self.queue) else 0
             self.is_queued[entered] = 0
@@ -145,24 +164,25 @@ class CheapestLinker:
         return 0 if node == other else self.weight[other]
 
     def _relax(self, node: int, distance: int) -> None:
+        """Relax the arcs that leave the node's out-copy, which lies at this distance."""
         last = self.out_starts[node + 1]
         for edge in range(self.out_starts[node], last + 1):
             other = self.successors[edge] if edge < last else node
-            if distance >= self.distance[other]:  # most often, and without reading the weight
+            if distance >= self.distance[other]:  # the common case; it avoids reading `weight`
                 continue
             reached = distance + self._cost(node, other)
             if reached < self.distance[other] and self.in_mate[other] != ABSENT:
                 length = reached  # 64 bits wide when compiled, since FAR may be added
                 length += self.cost_to_go[other]
                 if length > self.bound:
-                    self.least_left_out = min(self.least_left_out, length)
+                    self.min_pruned_length = min(self.min_pruned_length, length)
                     continue
                 self.distance[other] = reached
                 if self.in_mate[other] != EXPOSED:
                     self._enqueue(other)
 
     def _augment(self, sensor: int) -> bool:
-        """Search depth first, back along shortest paths, for an unlinked input; flip that path."""
+        """Search depth first from a sensor back along shortest paths; augment at an input."""
         depth = 0
         self.queue[0] = sensor
         self.next_edge[sensor] = self.in_starts[sensor]

@@ -1,20 +1,27 @@
-"""The push-relabel method on the linker's matching: all open paths advance a step at a time.
+"""The push-relabel method on the linker's matching, which advances all unfinished paths at once.
 
-Once paths are long and crowded, a search needs a pass over the graph for the few that it finds.
-Here an exposed out-copy takes the in-copy whose distance label puts it nearest to a free sensor,
-and the copy that it evicts does the same in its turn. These are double pushes with periodic global
-relabelling (Kaya, Langguth, Manne and Uçar, "Push-relabel based algorithms for the maximum
-transversal problem", Computers & Operations Research 40, 2013).
+When paths are long and compete for nodes, a tree search needs a whole pass over the graph to find a
+few of them. Here each exposed (*active*) out-copy instead takes the neighbouring in-copy with the
+lowest distance label. The out-copy that it evicts becomes active in turn. Kaya et al. call this a
+double push, and combine it with periodic global relabelling.
+
+References
+----------
+Kaya, Langguth, Manne and Uçar (2013). Push-relabel based algorithms for the maximum transversal
+problem. Computers & Operations Research 40.
 """
 
+from nx_invertibility.kernels.prefetch import Prefetcher
 from nx_invertibility.kernels.runtime import allow_interrupt, zeros
+
+PREFETCHER = Prefetcher()
 
 EXPOSED = -1  # as in the linker
 ABSENT = -2
 
 
-class Pushes:
-    """Continues a linking that the linker began, in the linker's own arrays."""
+class PushRelabel:
+    """Continues a partial linking in place, in the linker's `mate` arrays."""
 
     def __init__(
         self,
@@ -32,7 +39,8 @@ class Pushes:
         self.predecessors = predecessors
         self.out_mate = out_mate
         self.in_mate = in_mate
-        # At most the number of evictions between an in-copy and an exposed one; `size` if none do.
+        # For each in-copy, a lower bound on the evictions needed to reach an unused sensor. The
+        # value `size` means that no unused sensor can be reached.
         self.distance = zeros(self.size)
         self.queue = zeros(self.size + 1)
         self.is_seen = zeros(self.size)
@@ -41,9 +49,9 @@ class Pushes:
         self.added = 0
 
     def run(self, needed: int, enough: int, rounds: int) -> bool:
-        """Add paths; return False if so many rounds were spent before the answer was known.
+        """Add paths until `enough` were added, `needed` cannot be, or the linking is maximum.
 
-        It stops once `enough` were added, or `needed` no longer can be.
+        Return False if the given number of rounds was spent before any of these happened.
         """
         for node in range(self.size):
             if self.out_mate[node] == EXPOSED:
@@ -67,7 +75,7 @@ class Pushes:
         )
 
     def _relabel_all(self) -> int:
-        """Make the distance labels exact, and return the work that took."""
+        """Make the distance labels exact by a backward search, and return the steps taken."""
         size, distance, queue, is_seen = self.size, self.distance, self.queue, self.is_seen
         tail = 0
         for node in range(size):
@@ -85,6 +93,10 @@ class Pushes:
             level += 1
             level_stop = tail
             while head < level_stop:
+                if head & 31 == 0:
+                    PREFETCHER.load_rows_of_mates(
+                        self.in_starts, self.predecessors, self.out_mate, queue, head, tail
+                    )
                 node = self.out_mate[queue[head]]
                 head += 1
                 if node >= 0:
@@ -94,7 +106,10 @@ class Pushes:
         return work
 
     def _list_unseen(self, node: int, tail: int) -> int:
-        """Queue the new out-copies that lead to an in-copy, without branches; return the tail."""
+        """Queue the unseen out-copies that lead to this in-copy, and return the new tail.
+
+        The loop has no branches: it always writes, and advances the tail only for a new copy.
+        """
         for edge in range(self.in_starts[node], self.in_starts[node + 1]):
             other = self.predecessors[edge]
             self.queue[tail] = other
@@ -106,11 +121,18 @@ class Pushes:
         return tail
 
     def _push_all(self) -> int:
-        """Push once from each active copy, and return the work. One that is cut off drops out."""
+        """Push once from each active copy, and return the steps taken.
+
+        A copy that can no longer reach an unused sensor stops being active.
+        """
         work = 0
         kept = 0
-        for place in range(self.active_count):
-            node = self.active[place]
+        for index in range(self.active_count):
+            if index & 31 == 0:
+                PREFETCHER.load_rows(
+                    self.out_starts, self.successors, self.active, index, self.active_count
+                )
+            node = self.active[index]
             nearest = node
             least, second = self.distance[node], self.size
             first, last = self.out_starts[node], self.out_starts[node + 1]
@@ -137,7 +159,7 @@ class Pushes:
         return work
 
     def _retract(self) -> None:
-        """Take back each path that stopped short of a sensor, up to its input."""
+        """Remove each path that stopped short of a sensor, back to its input."""
         for start in range(self.size):
             node = start
             while self.out_mate[node] == EXPOSED and self.in_mate[node] != ABSENT:

@@ -1,9 +1,12 @@
 cimport cython
 
+from nx_invertibility.kernels.prefetch cimport Prefetcher
+
+cdef Prefetcher PREFETCHER
 cdef int EXPOSED, ABSENT
 
 @cython.final
-cdef class Pushes:
+cdef class PushRelabel:
     cdef const int[::1] out_starts, successors, in_starts, predecessors
     cdef int[::1] out_mate, in_mate, distance, queue, is_seen, active
     cdef int size, active_count
