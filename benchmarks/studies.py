@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import maximum_flow
 
 import nx_invertibility as nxi
 from benchmarks.harness import data_folder, duration, ratio, require_same, table, timed
-from nx_invertibility.engines.split_graph import split_graph
+from nx_invertibility.arguments import random_key
+from nx_invertibility.engines.max_flow import split_graph
 from nx_invertibility.kernels.sampling import random_word
 from nx_invertibility.studies import invertibility_probability
-from nx_invertibility.studies.arguments import random_key
 
 SIZES = range(1, 21)
 SEED = 0

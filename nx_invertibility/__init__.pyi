@@ -27,8 +27,8 @@ from .algorithms.sensors.redundancy import redundant_sensor_set as redundant_sen
 from .algorithms.sensors.roles import sensor_roles as sensor_roles
 from .algorithms.sensors.sensor_set import minimum_sensor_set as minimum_sensor_set
 from .algorithms.zero_orders import infinite_zero_orders as infinite_zero_orders
-from .backend.plugin import register as register
-from .drawing.linking import draw as draw
+from .backend.interface import register as register
+from .drawing.draw import draw as draw
 from .errors import FormatError as FormatError
 from .errors import InvertibilityWarning as InvertibilityWarning
 from .errors import NotInvertibleError as NotInvertibleError

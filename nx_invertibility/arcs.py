@@ -1,4 +1,4 @@
-"""Rows of neighbours in two flat arrays: compressed sparse rows without values."""
+"""The arcs of a graph in compressed sparse row (CSR) form."""
 
 from typing import NamedTuple
 
@@ -7,29 +7,33 @@ import numpy as np
 from nx_invertibility.kernels import grouping, is_compiled
 from nx_invertibility.kernels.runtime import Indices
 
-# The linker's 32-bit stamps need two numbers a node, and room to advance.
-MOST_NODES = 2**29
-MOST_ARCS = 2**31 - 2
+# Indices are 32-bit. The linker's stamps also need two values for each node, and room to grow.
+MAX_NODES = 2**29
+MAX_ARCS = 2**31 - 2
 
 
 def check_size(nodes: int, arcs: int) -> None:
-    """Refuse a graph that 32-bit indices cannot hold."""
-    if nodes > MOST_NODES or arcs > MOST_ARCS:
+    """Raise ValueError if a graph is too large for 32-bit indices."""
+    if nodes > MAX_NODES or arcs > MAX_ARCS:
         raise ValueError(
             f"The graph has {nodes:,} nodes and {arcs:,} arcs, but 32-bit indices hold at most "
-            f"{MOST_NODES:,} and {MOST_ARCS:,}. Split it into its connected components."
+            f"{MAX_NODES:,} and {MAX_ARCS:,}. Split it into its connected components."
         )
 
 
 class Arcs(NamedTuple):
-    """Node v's neighbours are ``ends[starts[v]:starts[v + 1]]``."""
+    """The neighbours of node v, its *row*, are ``ends[starts[v]:starts[v + 1]]``.
+
+    For N nodes and E arcs, `starts` has shape (N + 1,) and `ends` has shape (E,). SciPy calls them
+    ``indptr`` and ``indices``.
+    """
 
     starts: Indices
     ends: Indices
 
     @classmethod
     def grouped(cls, size: int, keys: Indices, values: Indices) -> "Arcs":
-        """Gather the values in the rows that their keys name, in their order."""
+        """Build `size` rows, where row k lists the values with the key k in their given order."""
         if not is_compiled():
             return cls._grouped_by_scipy(size, keys, values)
         arcs = cls(np.zeros(size + 1, np.int32), np.empty(len(keys), np.int32))
@@ -38,11 +42,11 @@ class Arcs(NamedTuple):
 
     @classmethod
     def _grouped_by_scipy(cls, size: int, keys: Indices, values: Indices) -> "Arcs":
-        """Do the same counting sort in SciPy's compiled code."""
+        """Do the counting sort of `grouped` in SciPy, for when the kernels are not compiled."""
         from scipy.sparse import csr_array
 
-        one_a_row = np.arange(len(keys) + 1, dtype=np.int32)
-        columns = csr_array((values, keys, one_a_row), shape=(len(keys), size)).tocsc()
+        row_starts = np.arange(len(keys) + 1, dtype=np.int32)
+        columns = csr_array((values, keys, row_starts), shape=(len(keys), size)).tocsc()
         return cls(columns.indptr.astype(np.int32, copy=False), columns.data)
 
     def transposed(self) -> "Arcs":
@@ -55,7 +59,10 @@ class Arcs(NamedTuple):
         return arcs
 
     def both_ways(self) -> tuple["Arcs", "Arcs"]:
-        """Return these rows and the sorted transposed ones, without repeats. It may overwrite."""
+        """Return these rows and their sorted transpose, both without duplicate arcs.
+
+        The arrays of `self` may be overwritten.
+        """
         if not is_compiled():
             mirrored = self.transposed()._without_repeats()
             return self if len(mirrored.ends) == len(self.ends) else mirrored.transposed(), mirrored
@@ -68,7 +75,7 @@ class Arcs(NamedTuple):
         return Arcs(self.starts, trimmed(self.ends[:kept])), Arcs(starts, trimmed(ends[:kept]))
 
     def _without_repeats(self) -> "Arcs":
-        """Drop the repeats from sorted rows."""
+        """Remove duplicates from sorted rows."""
         is_new = np.ones(len(self.ends) + 1, bool)
         is_new[1:-1] = self.ends[1:] != self.ends[:-1]
         is_new[self.starts] = True
@@ -77,7 +84,7 @@ class Arcs(NamedTuple):
         return Arcs(starts, self.ends[is_new[:-1]])
 
     def views(self) -> tuple[memoryview, memoryview]:
-        """Return both arrays as the kernels take them."""
+        """Return both arrays as memoryviews, which is how kernels take them."""
         return self.starts.data, self.ends.data
 
     def degrees(self) -> Indices:
@@ -85,7 +92,7 @@ class Arcs(NamedTuple):
         return np.diff(self.starts)
 
     def tails(self) -> Indices:
-        """Return the row of each entry of `ends`."""
+        """Return the node at which each arc starts, as an array parallel to `ends`."""
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), self.degrees())
 
     def row(self, node: int) -> Indices:
@@ -93,12 +100,12 @@ class Arcs(NamedTuple):
         return self.ends[self.starts[node] : self.starts[node + 1]]
 
     def rows(self, nodes: Indices) -> "Arcs":
-        """Return the rows of these nodes alone, in time proportional to their length."""
+        """Return only the rows of these nodes, in time proportional to the rows' total length."""
         return self.gathered(self.ends, self.starts[nodes], self.starts[nodes + 1])
 
     @classmethod
     def gathered(cls, ends: Indices, first: Indices, stops: Indices) -> "Arcs":
-        """Put the rows ``ends[first[k]:stops[k]]`` one after the other."""
+        """Concatenate the rows ``ends[first[k]:stops[k]]``."""
         lengths = stops - first
         starts = np.zeros(len(first) + 1, np.int32)
         np.cumsum(lengths, out=starts[1:])

@@ -1,4 +1,4 @@
-"""Arrays of doubles: from a user's numbers, and the small operations that several floors share."""
+"""Floating-point arrays: conversion from a user's arguments, and operations that layers share."""
 
 from typing import Any, TypeAlias, cast
 
@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 
-# Times this close, as a share of the whole span, differ by rounding alone.
+# Two times count as equal if they differ by less than this fraction of the whole time span.
 SAME_TIME = 1e-10
 
 
 def real_numbers(what: str, given: Any) -> Floats:
-    """Return a copy in doubles, with NaN for whatever marks a gap."""
+    """Return a float64 copy, with NaN for missing values. `what` names the argument in errors."""
     try:
-        # pandas' nullable columns mark a gap with an object that is no float.
+        # pandas' nullable columns mark a missing value with pd.NA, which is not a float.
         if hasattr(given, "isna") and np.asarray(given.isna()).any():
             given = given.astype(object).where(given.notna(), np.nan)
         kind = np.asarray(given).dtype.kind
@@ -28,7 +28,7 @@ def real_numbers(what: str, given: Any) -> Floats:
 
 
 def finite_number(what: str, given: object) -> float:
-    """Return one finite number."""
+    """Return the argument as one finite float. `what` names it in errors."""
     value = real_numbers(what, given)
     if value.ndim or not np.isfinite(value):
         raise ValueError(f"{what} must be one finite number, not {given!r}.")
@@ -47,19 +47,20 @@ def time_points(given: Any) -> Floats:
 
 
 def triangular_root(rows: Floats) -> Floats:
-    """Return the triangle R with ``R.T @ R == rows.T @ rows``."""
+    """Return the upper triangular R with ``R.T @ R == rows.T @ rows``, by QR decomposition."""
     return cast("Floats", np.linalg.qr(rows, mode="r"))
 
 
 def subdivided(times: Floats, pieces: NDArray[np.int_]) -> Floats:
-    """Cut each interval between increasing times into its number of equal pieces."""
+    """Divide the interval from ``times[k]`` to ``times[k + 1]`` into ``pieces[k]`` equal parts."""
     return np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), times)
 
 
 def step_kinds(times: Floats) -> tuple[Floats, NDArray[np.int32]]:
-    """Return the distinct lengths of the steps between times, and which one each step has.
+    """Return the distinct step lengths of a time grid, and each step's index among them.
 
-    Lengths that differ by the rounding of the times alone count as one.
+    Lengths that differ only by the rounding error of the times count as equal. For T times, the
+    indices have shape (T - 1,).
     """
     steps = np.diff(times)
     distinct = np.unique(steps)
@@ -70,9 +71,10 @@ def step_kinds(times: Floats) -> tuple[Floats, NDArray[np.int32]]:
 
 
 def reachable(arcs: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Return the pattern of any function of a square matrix whose own pattern is `arcs`.
+    """Return the reflexive transitive closure of a Boolean matrix of shape (n, n).
 
-    Outside it, what a solver with pivoting returns is rounding, and would pass for an effect.
+    If `arcs` is the non-zero pattern of A, the closure contains the pattern of every matrix
+    function of A, such as exp(A). A computed entry outside the closure is only rounding error.
     """
     pattern = arcs | np.eye(len(arcs), dtype=bool)
     while not np.array_equal(wider := pattern @ pattern.astype(np.float32) > 0, pattern):

@@ -1,4 +1,4 @@
-"""The library's exceptions and warnings, and the hint that follows an unknown name."""
+"""The library's exceptions and warnings, and spelling suggestions for error messages."""
 
 import difflib
 import re
@@ -16,19 +16,19 @@ import networkx as nx
 
 from nx_invertibility.wording import printable
 
-# Fuzzy matching costs microseconds a name, and an error should not take seconds.
-_MOST_NAMES_COMPARED = 50_000
+# Fuzzy matching takes microseconds for each name, and raising an error should not take seconds.
+_MAX_NAMES_COMPARED = 50_000
 
 
 class FormatError(ValueError):
-    """A file is broken or ambiguous.
+    """A file is malformed or ambiguous.
 
     Attributes
     ----------
     source : str or None
         The file's name.
     line : int or None
-        The line at fault, counted from 1, where there is one.
+        The number of the offending line, counted from 1, if there is one.
     """
 
     def __init__(self, message: str, source: str | None = None, line: int | None = None) -> None:
@@ -44,15 +44,16 @@ class FormatError(ValueError):
 
 
 class NotInvertibleError(nx.NetworkXUnfeasible):  # type: ignore[misc]
-    """The sensors at hand cannot tell the inputs apart.
+    """The available sensors do not suffice to reconstruct the inputs.
 
     Attributes
     ----------
     result : InvertibilityResult, AlgebraicResult or ObservabilityResult
-        The failed check, which says why. It is an `AlgebraicResult` where a model's graph passes
-        and its equations fail. Both have ``rank``, ``inputs``, ``sensors`` and ``to_dict``.
-        `observing_sensor_set` gives the graph's `ObservabilityResult` with every candidate
-        measured, which may pass where only a model's equations fail.
+        The failed check, which explains the failure. It is an `InvertibilityResult` if the graph
+        fails, and an `AlgebraicResult` if a model's graph passes but its equations fail. Both have
+        ``rank``, ``inputs``, ``sensors`` and ``to_dict``. `observing_sensor_set` gives the graph's
+        `ObservabilityResult` with every candidate measured; that result is true if only a model's
+        equations fail.
     """
 
     def __init__(self, message: str, result: Any) -> None:
@@ -64,13 +65,15 @@ class NotInvertibleError(nx.NetworkXUnfeasible):  # type: ignore[misc]
 
 
 class InvertibilityWarning(UserWarning):
-    """The library made a guess that could change an answer, or doubts its own result.
+    """The library made a guess that could change an answer, or a result may be unreliable.
 
     Attributes
     ----------
     code : str
         The kind of warning, such as ``"late-start"``. Unlike the wording, it stays the same from
         one release to the next. Warnings about graphs and files have the code ``"other"``.
+
+        .. versionadded:: 0.3.0
 
     Examples
     --------
@@ -124,7 +127,7 @@ def warn(
 
 
 def _is_library_code(frame: FrameType) -> bool:
-    """Say whether a frame is ours, or that of a wrapper through which our functions are called."""
+    """Return whether a stack frame belongs to this package, or to a wrapper that calls it."""
     if "argmap" in frame.f_code.co_filename:  # NetworkX compiles its decorators from text
         return True
     package = str(frame.f_globals.get("__name__")).partition(".")[0]
@@ -132,16 +135,19 @@ def _is_library_code(frame: FrameType) -> bool:
 
 
 class _PatternOfOneThread(threading.local):
-    """Stands in a warning filter for the message's pattern, and matches nothing until it is set."""
+    """A thread-local stand-in for the regular expression of a warning filter.
+
+    It matches nothing, except in the thread that has set `match`.
+    """
 
     match: Any = re.compile("(?!)").match
 
 
 @contextmanager
 def ignoring_warnings(message: str = "") -> Iterator[None]:
-    """Drop this thread's warnings in the block, or those that begin with the pattern `message`.
+    """Suppress this thread's warnings whose text begins with the regular expression `message`.
 
-    ``warnings.catch_warnings`` silences all threads, and can leave them silenced for good.
+    ``warnings.catch_warnings`` would affect all threads, and can leave them silenced permanently.
     """
     pattern = _PatternOfOneThread()
     pattern.match = re.compile(message).match
@@ -157,13 +163,13 @@ def ignoring_warnings(message: str = "") -> Iterator[None]:
 
 
 def check_option(name: str, value: object, options: tuple[str, ...]) -> None:
-    """Refuse a value that is none of the options."""
+    """Raise ValueError unless the argument `name` has one of the allowed values."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"There is no {name} {value!r}. Choose {' or '.join(map(repr, options))}.")
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:
-    """Return a sentence that lists the known names nearest to `name`, led by a space, or ''."""
+    """Return a sentence that suggests similar names, with a leading space; or an empty string."""
     wanted = str(name).strip().casefold()
     spellings: dict[str, object] = {}
     same = []
@@ -171,7 +177,7 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
         spelling = str(option).casefold()
         if spelling == wanted:
             same.append(option)
-        elif len(spellings) < _MOST_NAMES_COMPARED:
+        elif len(spellings) < _MAX_NAMES_COMPARED:
             spellings.setdefault(spelling, option)
     near = same or [spellings[close] for close in difflib.get_close_matches(wanted, spellings)]
     return f" Did you mean {' or '.join(map(repr, islice(near, 3)))}?" if near else ""

@@ -57,7 +57,10 @@ def needs_extra(extra: str) -> Iterator[None]:
 
 
 def data_frame(index_name: str, index: Collection[Any], columns: Mapping[Any, Any]) -> "DataFrame":
-    """Return a result's table. A list holds labels, which keep their types; an array numbers."""
+    """Build the DataFrame of a result's ``to_frame`` method.
+
+    A column given as a list gets the dtype object, so that node labels keep their types.
+    """
     with needs_extra("pandas"):
         import pandas as pd
 

@@ -1,4 +1,4 @@
-"""Node labels, and the way between them and their positions."""
+"""Node labels, and the conversion between a label and its position, 0 to N - 1."""
 
 from abc import abstractmethod
 from collections import Counter
@@ -17,16 +17,17 @@ UNKNOWN = -1
 
 IGRAPH_NAME_ATTRIBUTES = ("name", "_nx_name")
 
-# A table with an entry for each possible label is used up to this length, or four an edge end.
-_LONGEST_TABLE = 2**24
+# Integer labels are numbered through a look-up table with one entry for each possible value, if the
+# table is at most this long or has at most four entries for each end of an edge.
+_MAX_TABLE_LENGTH = 2**24
 
 _INT32 = np.dtype(np.int32)
 
-Batch = list[Any] | NDArray[Any]
+Batch = list[Any] | NDArray[Any]  # labels as a list of objects, or as a flat integer array
 
 
 def as_batch(items: Iterable[Any]) -> Batch:
-    """Return a flat integer array where the items come as one, else a list of Python objects."""
+    """Return labels as a flat integer array if they come in that form, else as a list."""
     if type(items) is list:
         return items
     if type(items) is np.ndarray and items.ndim == 1 and items.dtype.kind == "i":
@@ -59,7 +60,7 @@ def _as_list(items: Batch) -> list[Any]:
 
 
 class Labels(Sequence[Any]):
-    """The nodes of a network in their order: a read-only sequence with fast look-up."""
+    """A network's nodes in order: a read-only sequence with a fast look-up of positions."""
 
     values: Any
 
@@ -76,7 +77,7 @@ class Labels(Sequence[Any]):
         return np.fromiter(map(self.position, _as_list(nodes)), np.int32, len(nodes))
 
     def lookup_tables(self) -> tuple[Any, ...]:
-        """Return the arguments by which a `kernels.query.Query` finds these labels."""
+        """Return the look-up arguments that `kernels.query.Query` needs for these labels."""
         return ()
 
     def __len__(self) -> int:
@@ -89,8 +90,8 @@ class Labels(Sequence[Any]):
     def __contains__(self, node: object) -> bool:
         return self.position(node) != UNKNOWN
 
-    def __getitem__(self, place: Any) -> Any:
-        return self.values[place]
+    def __getitem__(self, index: Any) -> Any:
+        return self.values[index]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Labels | list | tuple | range) and list(self) == list(other)
@@ -154,7 +155,7 @@ class RangeLabels(_IntegerLabels):
         self.values = range(size)
 
     def are_positions(self, integers: NDArray[Any]) -> bool:
-        """Say whether an array is known to serve as positions as it is, with no copy."""
+        """Return whether an array of labels can be used as positions without a copy."""
         is_plain = integers.dtype is _INT32 and integers.flags.c_contiguous and is_compiled()
         return is_plain and numbering.are_in_range(integers.data, len(self.values))
 
@@ -172,7 +173,7 @@ class RangeLabels(_IntegerLabels):
 
 
 class ArrayLabels(_IntegerLabels):
-    """Any 64-bit integers, at least one."""
+    """Arbitrary 64-bit integer labels, found by binary search. There must be at least one."""
 
     def __init__(self, values: NDArray[Any]) -> None:
         self.values = values.astype(np.int64)
@@ -184,9 +185,9 @@ class ArrayLabels(_IntegerLabels):
 
     def _find(self, integers: NDArray[Any]) -> Indices:
         in_order, order = self._index
-        places = in_order.searchsorted(integers.astype(np.int64, copy=False))
-        positions = order.take(places, mode="clip")
-        positions[in_order.take(places, mode="clip") != integers] = UNKNOWN
+        indices = in_order.searchsorted(integers.astype(np.int64, copy=False))
+        positions = order.take(indices, mode="clip")
+        positions[in_order.take(indices, mode="clip") != integers] = UNKNOWN
         return positions
 
     def take(self, positions: NDArray[Any]) -> list[Any]:
@@ -198,12 +199,12 @@ class ArrayLabels(_IntegerLabels):
     def __iter__(self) -> Iterator[Any]:
         return iter(_as_list(self.values))
 
-    def __getitem__(self, place: Any) -> Any:
-        return self.values[place].tolist()
+    def __getitem__(self, index: Any) -> Any:
+        return self.values[index].tolist()
 
 
 def make_labels(nodes: Iterable[Any]) -> Labels:
-    """Return the most compact form of these nodes, which the caller knows to be distinct."""
+    """Store nodes in the most compact `Labels` class. Duplicates are not checked."""
     if type(nodes) is range and nodes.start == 0 and nodes.step == 1:
         return RangeLabels(len(nodes))
     if isinstance(nodes, Labels):
@@ -217,7 +218,7 @@ def make_labels(nodes: Iterable[Any]) -> Labels:
 
 
 def repeated_label(labels: Labels) -> list[Any]:
-    """Return a label that occurs twice, in a list, or an empty list."""
+    """Return a list with one label that occurs twice, or an empty list if there is none."""
     if type(labels) is ArrayLabels:
         in_order = labels._index[0]
         return list(in_order[1:][in_order[1:] == in_order[:-1]][:1].tolist())
@@ -227,7 +228,7 @@ def repeated_label(labels: Labels) -> list[Any]:
 
 
 def igraph_naming(graph: Any) -> str | None:
-    """Return the vertex attribute that holds an igraph graph's labels, or None for its indices."""
+    """Return the vertex attribute that holds an igraph graph's labels, or None if none does."""
     present = [name for name in IGRAPH_NAME_ATTRIBUTES if name in graph.vs.attributes()]
     if len(present) > 1:
         # A graph from NetworkX may carry a partial or repeated "name" beside its real labels.
@@ -240,7 +241,7 @@ def igraph_naming(graph: Any) -> str | None:
 
 
 def number_edges(tails: Batch, heads: Batch) -> tuple[Labels, Indices, Indices]:
-    """Number the nodes as they first appear; return them, and the edges' ends as positions."""
+    """Number the nodes by first appearance; return the labels, and tails and heads as positions."""
     labels: Labels
     if isinstance(tails, list) or isinstance(heads, list) or len(tails) == 0:
         mixed: list[Any] = [None] * (2 * len(tails))
@@ -259,7 +260,7 @@ def number_edges(tails: Batch, heads: Batch) -> tuple[Labels, Indices, Indices]:
 def _number_integers(ends: NDArray[np.int64]) -> tuple[NDArray[np.int64], Indices]:
     least = int(ends.min())
     span = int(ends.max()) - least + 1
-    if is_compiled() and span <= max(min(_LONGEST_TABLE, 64 * len(ends)), 4 * len(ends)):
+    if is_compiled() and span <= max(min(_MAX_TABLE_LENGTH, 64 * len(ends)), 4 * len(ends)):
         positions = np.empty(len(ends), np.int32)
         found = np.empty(min(span, len(ends)), np.int64)
         count = numbering.number_integers(ends.data, least, zeros(span), positions.data, found.data)

@@ -1,25 +1,24 @@
-"""The immutable snapshot that every algorithm works on.
+"""`Network`, the immutable snapshot of a graph that every algorithm works on.
 
-The array interface
--------------------
-Users see a `Network` as labelled nodes. The rest of this package sees *positions*, 0 to N - 1 in
-node order, through the members below. Their underscore keeps them out of the public API; any module
-of the package may use them, and none may write to the arrays.
+Users see labelled nodes. The rest of the package identifies a node by its *position*, 0 to N - 1 in
+node order, and uses the members below. Their underscore keeps them out of the public API. Any
+module of the package may read them, and none may modify the arrays.
 
 ``_labels``
-    `Labels`: ``position`` and ``positions`` look nodes up, and ``take`` names positions.
+    A `Labels` object. Its methods ``position`` and ``positions`` convert labels to positions, and
+    ``take`` converts positions to labels.
 ``_successors``, ``_predecessors``
-    `Arcs` without repeats, self-loops included. Only the successors' rows are sorted.
+    `Arcs` without duplicates, self-loops included. Only the successors' rows are sorted.
 ``_directed``
     False if the graph was undirected; each of its edges is then two arcs.
 ``_node_data``
-    The attributes, by position, of the nodes that have any.
+    A mapping from position to attributes, for the nodes that have any.
 ``_igraph_naming``
-    For the snapshot of an igraph graph, the attribute that gave the labels, or "index".
+    For a snapshot of an igraph graph, the vertex attribute that holds the labels, or "index".
 ``_from_indices``, ``_from_predecessors``
-    Build a network from positions that are known to be valid. They check nothing but the size.
+    Constructors from positions that are known to be valid. They check only the size.
 ``_workspaces``, ``_query``
-    For the native engine: the idle workspaces by their class, and the entry for small questions.
+    The native engine's idle workspaces by class, and its fast path for small queries.
 """
 
 from collections import defaultdict
@@ -27,7 +26,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from itertools import takewhile
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -48,20 +47,28 @@ from nx_invertibility.labels import (
     number_edges,
     repeated_label,
 )
+from nx_invertibility.node_set import Node
 
+if TYPE_CHECKING:
+    import igraph
+
+# A square NumPy array, nested list, SciPy sparse matrix, or pandas or polars DataFrame.
+AdjacencyMatrix: TypeAlias = Any
+# Whatever `read_network` takes, such as a path, an open file or a DataFrame of edges.
+NetworkSource: TypeAlias = Any
 NodeData = Mapping[int, Mapping[Any, Any]]
 
-# The ways in which a subclass may show other edges than those it stores.
+# By overriding one of these, a NetworkX subclass can show other edges than those that it stores.
 _ACCESSORS = ("edges", "out_edges", "succ", "adj", "successors", "neighbors")
 _OWN_CLASSES = (nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph)
 
 
 class Network:
-    """A directed graph as integer arrays: made once, then used for any number of questions.
+    """An immutable snapshot of a graph in integer arrays, made once and used for many queries.
 
-    Get one from `prepare`, `from_edges`, `from_adjacency` or `read`. It keeps the nodes in their
-    order with their attributes, and the distinct arcs, self-loops included; edge attributes play
-    no part in invertibility and are left out. It never changes, pickles, and is safe to share
+    Create one with `prepare`, `from_edges`, `from_adjacency` or `read`. It keeps the nodes in their
+    order, the node attributes, and the distinct arcs (directed edges), self-loops included. Edge
+    attributes do not affect invertibility and are dropped. A network can be pickled, and shared
     between threads.
 
     See Also
@@ -91,7 +98,7 @@ class Network:
 
     @classmethod
     def from_edges(
-        cls, tails: Iterable[Any], heads: Iterable[Any], *, nodes: Iterable[Any] | None = None
+        cls, tails: Iterable[Node], heads: Iterable[Node], *, nodes: Iterable[Node] | None = None
     ) -> "Network":
         """Build a network with an arc from each tail to its head.
 
@@ -120,27 +127,29 @@ class Network:
             )
         check_size(0, len(tail_labels))
         if nodes is None:
-            labels, tail_places, head_places = number_edges(tail_labels, head_labels)
+            labels, tail_positions, head_positions = number_edges(tail_labels, head_labels)
             check_size(len(labels), 0)
         else:
             labels = _distinct_labels(nodes)
-            tail_places = _places_among(labels, tail_labels)
-            head_places = _places_among(labels, head_labels)
-        if isinstance(labels.values, list) and any(map(_is_blank, labels)):
+            tail_positions = _positions_of_ends(labels, tail_labels)
+            head_positions = _positions_of_ends(labels, head_labels)
+        if isinstance(labels.values, list) and any(map(_is_missing, labels)):
             raise ValueError("A node is None or NaN. Drop or fill the rows with missing values.")
-        predecessors = Arcs.grouped(len(labels), head_places, tail_places)
+        predecessors = Arcs.grouped(len(labels), head_positions, tail_positions)
         return cls._from_predecessors(labels, predecessors, None, True)
 
     @classmethod
-    def from_adjacency(cls, A: Any) -> "Network":
+    def from_adjacency(cls, A: AdjacencyMatrix) -> "Network":
         """Build a network with an arc i → j where ``A[i, j]`` is not 0.
 
-        A state matrix has the opposite orientation: give that to `influence_graph`.
+        The state matrix of ``dx/dt = A x`` has the opposite orientation. Pass a state matrix to
+        `influence_graph` instead.
 
         Parameters
         ----------
         A : square array, sparse matrix or DataFrame
-            The nodes are 0 to N - 1, or the labels of a DataFrame. A stored zero is no arc.
+            The nodes are 0 to N - 1, or the labels of a DataFrame. An explicitly stored zero is not
+            an arc.
 
         Raises
         ------
@@ -166,9 +175,9 @@ class Network:
         return cls._from_indices(nodes, *matrix.nonzero())
 
     @classmethod
-    def read(cls, source: Any, **options: Any) -> "Network":
-        """Read a file as `read_network` does, with its options, but build no NetworkX graph."""
-        # The conveniences of this class reach up a floor, so they import when called.
+    def read(cls, source: NetworkSource, **options: object) -> "Network":
+        """Read a file as `read_network` does, with the same options, but without NetworkX."""
+        # This method and the next two need higher layers, so they import them only when called.
         network: Network = import_module("nx_invertibility.io.reading").read_snapshot(
             source, **options
         )
@@ -178,7 +187,7 @@ class Network:
         """Return a new ``networkx.DiGraph`` with the same nodes, node attributes and arcs."""
         return import_module("nx_invertibility.adapters.networkx").to_networkx(self)
 
-    def to_igraph(self) -> Any:
+    def to_igraph(self) -> "igraph.Graph":
         """Return a new directed ``igraph.Graph``.
 
         Labels become the vertex attribute ``name`` if all are strings, else ``_nx_name``.
@@ -186,16 +195,22 @@ class Network:
         return import_module("nx_invertibility.adapters.igraph").to_igraph(self)
 
     @property
-    def nodes(self) -> Sequence[Any]:
+    def nodes(self) -> Sequence[Node]:
         """The nodes in their order."""
         return self._labels
 
     def is_directed(self) -> bool:
-        """Say whether the graph was directed. If not, each of its edges is two arcs here."""
+        """Return whether the graph was directed. If not, each of its edges is two arcs here.
+
+        .. versionadded:: 0.3.0
+        """
         return self._directed
 
     def is_multigraph(self) -> bool:
-        """Return False, since parallel edges become one arc."""
+        """Return False, since parallel edges become one arc.
+
+        .. versionadded:: 0.3.0
+        """
         return False
 
     def number_of_nodes(self) -> int:
@@ -213,7 +228,7 @@ class Network:
     def __len__(self) -> int:
         return len(self._successors.starts) - 1
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Node]:
         return iter(self._labels)
 
     def __contains__(self, node: object) -> bool:
@@ -256,7 +271,7 @@ class Network:
     def _from_predecessors(
         cls, labels: Labels, predecessors: Arcs, node_data: NodeData | None, directed: bool
     ) -> "Network":
-        """Take rows in any order, and with repeats."""
+        """Build a network from each node's predecessors, which may be unsorted and repeated."""
         predecessors, successors = predecessors.both_ways()
         network = cls._from_successors(labels, successors, node_data, directed)
         if directed:
@@ -273,7 +288,7 @@ class Network:
         node_data: NodeData | None = None,
         directed: bool = True,
     ) -> "Network":
-        """Take distinct labels, and arcs whose ends the caller knows to be valid positions."""
+        """Build a network from distinct labels, and arcs given as valid positions."""
         nodes = make_labels(labels)
         tails, heads = np.ascontiguousarray(tails, np.int32), np.ascontiguousarray(heads, np.int32)
         if not directed:
@@ -284,7 +299,7 @@ class Network:
 
 
 def overridden_accessor(G: nx.Graph) -> str | None:
-    """Return the name of a view of the edges that the graph's class defines anew, if any."""
+    """Return the name of an edge accessor that the graph's class overrides, or None."""
     if type(G) in _OWN_CLASSES:
         return None
     subclasses = takewhile(lambda kind: kind not in _OWN_CLASSES, type(G).__mro__)
@@ -295,12 +310,12 @@ def overridden_accessor(G: nx.Graph) -> str | None:
 def _restore(
     labels: Iterable[Any], starts: Indices, ends: Indices, node_data: NodeData, directed: bool
 ) -> Network:
-    """Unpickle a network. Users' files name this function, so it keeps its place and arguments."""
+    """Unpickle a network. Stored pickles fix this function's name, module and arguments."""
     arcs = Arcs(np.asarray(starts, np.int32), np.asarray(ends, np.int32))
     return Network._from_successors(make_labels(labels), arcs, node_data, directed)
 
 
-def _is_blank(label: object) -> bool:
+def _is_missing(label: object) -> bool:
     try:
         return label is None or bool(label != label)
     except TypeError:  # pandas.NA refuses to be true or false
@@ -315,15 +330,41 @@ def _distinct_labels(nodes: Iterable[Any]) -> Labels:
     return labels
 
 
-def _places_among(labels: Labels, ends: Batch) -> Indices:
+def _positions_of_ends(labels: Labels, ends: Batch) -> Indices:
     if type(labels) is RangeLabels and not isinstance(ends, list) and labels.are_positions(ends):
         return ends
-    places = labels.positions(ends)
-    if places.min(initial=0) == UNKNOWN:
-        place = int(places.argmin())
-        label = ends[place] if isinstance(ends, list) else ends[place].item()
+    positions = labels.positions(ends)
+    if positions.min(initial=0) == UNKNOWN:
+        index = int(positions.argmin())
+        label = ends[index] if isinstance(ends, list) else ends[index].item()
         raise nx.NodeNotFound(
-            f"Arc {place} has the end {label!r}, which is not in nodes."
+            f"Arc {index} has the end {label!r}, which is not in nodes."
             + (did_you_mean(label, labels) or " Add it there.")
         )
-    return places
+    return positions
+
+
+def _degrees_without_loops(arcs: Arcs) -> Indices:
+    degrees = arcs.degrees()
+    degrees[arcs.ends[arcs.tails() == arcs.ends]] -= 1
+    return degrees
+
+
+def out_degrees(network: Network) -> Indices:
+    """Count each node's successors other than itself."""
+    return _degrees_without_loops(network._successors)
+
+
+def in_degrees(network: Network) -> Indices:
+    """Count each node's predecessors other than itself."""
+    return _degrees_without_loops(network._predecessors)
+
+
+def total_degrees(network: Network) -> Indices:
+    """Return each node's in-degree plus out-degree, without self-loops."""
+    return out_degrees(network) + in_degrees(network)
+
+
+def highest_first(nodes: Indices, degrees: Indices) -> Indices:
+    """Sort increasing positions by decreasing degree, with ties in node order."""
+    return nodes[(-degrees[nodes]).argsort(kind="stable")]

@@ -1,28 +1,34 @@
-"""How results hold nodes, and how they write them for programs."""
+"""Nodes in results: their type, ordered sets of them, and their conversion to JSON."""
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+# A node's label: any hashable object, or for a model the id of a state or other quantity. The
+# alias is not `Hashable`, so that callers can sort or add the labels that they get back.
+Node: TypeAlias = Any
+# A dict of strings, numbers, truth values, None, lists and such dicts, as `json.dumps` takes it.
+JsonDict: TypeAlias = dict[str, Any]
 
-class NodeSet(frozenset[Any]):
-    """A frozenset that keeps its order, so that it prints alike in every process.
 
-    Users' pickles name this class, so it keeps its place.
+class NodeSet(frozenset[Node]):
+    """A frozenset that iterates in insertion order, so that it prints the same in every process.
+
+    Stored pickles refer to this class, so its name and module must not change.
     """
 
     __slots__ = ("_order",)
-    _order: tuple[Any, ...]
+    _order: tuple[Node, ...]
 
-    def __new__(cls, nodes: Iterable[Any] = ()) -> "NodeSet":
+    def __new__(cls, nodes: Iterable[Node] = ()) -> "NodeSet":
         order = tuple(nodes)
         self = super().__new__(cls, order)
         self._order = order
         return self
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Node]:
         return iter(self._order)
 
     def __repr__(self) -> str:
@@ -41,6 +47,6 @@ def _as_json(node: object) -> Any:
     return node if is_plain else str(node)
 
 
-def json_nodes(nodes: Iterable[Any]) -> list[Any]:
-    """List nodes as JSON can hold them: tuples become lists, and unusual objects their text."""
+def json_nodes(nodes: Iterable[Node]) -> list[Any]:
+    """Convert nodes to JSON values: tuples become lists, and other unusual objects strings."""
     return list(map(_as_json, nodes))

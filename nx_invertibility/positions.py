@@ -1,4 +1,7 @@
-"""From the nodes that a caller names to their positions."""
+"""Validation of node arguments, and their conversion to positions in a `Network`.
+
+Several functions take a `role`, such as "sensor", which names the argument in error messages.
+"""
 
 import sys
 from collections.abc import Container, Hashable, Iterable, Mapping
@@ -37,7 +40,10 @@ def _as_nodes(graph: Container[Any], nodes: Any) -> Batch:
 
 
 def refuse_flags(nodes: object) -> None:
-    """Refuse a mapping from nodes to truth values, whose false ones would count as named too."""
+    """Raise TypeError for a mapping from nodes to truth values.
+
+    Iterating over such a mapping would also select the nodes whose value is false.
+    """
     if not isinstance(nodes, Mapping):
         return
     advice = "Use [node for node, flag in flags.items() if flag == 1]"
@@ -45,24 +51,24 @@ def refuse_flags(nodes: object) -> None:
         return
     if any(type(flag) in _TRUTH_VALUES for flag in nodes.values()):
         raise TypeError(f"Nodes must be named, but this is a mapping of flags. {advice}.")
-    if 1 in nodes.values():  # These may as well be costs.
+    if 1 in nodes.values():  # Zeros and ones could also be costs, so only warn.
         warn(f"Every key of the mapping was taken, also where it has 0. {advice}, or list(flags).")
 
 
 def _may_be_flag(value: object) -> bool:
-    """A column of flags with gaps has None, or is made of floats with NaN."""
+    """Return whether a value is 0, 1 or missing (None or NaN), as in a column of flags."""
     is_number = isinstance(value, np.bool_ | int | np.integer | float | np.floating)
     return value is None or (is_number and (value in (0, 1) or value != value))
 
 
 def listed(graph: Container[Any], nodes: Nodes) -> list[Any]:
-    """Return a node argument as a list, which means the same and can be read more than once."""
+    """Return a node argument as an equivalent list, which can be iterated more than once."""
     batch = _as_nodes(graph, nodes)
     return batch if isinstance(batch, list) else list(batch.tolist())
 
 
 def are_distinct(graph: Container[Any], nodes: list[Any]) -> bool:
-    """Say whether these are plainly distinct nodes of the graph, with no error to report."""
+    """Return whether these are distinct nodes of the graph, so that validation would pass."""
     try:
         are_known = all(map(graph.__contains__, nodes))
     except TypeError:  # unhashable
@@ -70,13 +76,16 @@ def are_distinct(graph: Container[Any], nodes: list[Any]) -> bool:
     return are_known and not _starts_with_truth_value(nodes) and len(set(nodes)) == len(nodes)
 
 
-def is_left_out(nodes: Nodes | None) -> bool:
-    """Say whether an optional node argument names nothing. As a node, ``()`` goes in a list."""
+def is_omitted(nodes: Nodes | None) -> bool:
+    """Return whether an optional node argument is None or ``()``.
+
+    To name the node ``()``, a caller must put it in a list.
+    """
     return nodes is None or (type(nodes) is tuple and not nodes)
 
 
 def _is_igraph(value: object, class_name: str) -> bool:
-    igraph = sys.modules.get("igraph")  # whoever holds such an object has imported it
+    igraph = sys.modules.get("igraph")  # if igraph is not imported, no such object exists
     return igraph is not None and isinstance(value, getattr(igraph, class_name))
 
 
@@ -98,13 +107,16 @@ def _starts_with_truth_value(batch: Batch) -> bool:
 
 
 def _refuse_mask(graph: Any, advice: str) -> None:
-    """True and False equal 1 and 0, so they count only where the nodes are truth values."""
+    """Raise TypeError for a Boolean mask, whose values would be read as the nodes 0 and 1.
+
+    A graph whose nodes are truth values is exempt.
+    """
     if not any(type(node) in _TRUTH_VALUES for node in graph):
         raise TypeError(f"Nodes must be named, but this is a mask. {advice}")
 
 
 def _igraph_advice(network: Network, node: object) -> str:
-    """Explain a mix-up of indices and names, where a near spelling would be another vertex."""
+    """Return a hint for a confusion of igraph's vertex indices and names, or an empty string."""
     naming = network._igraph_naming
     if naming == "index" and isinstance(node, str):
         advice = " This igraph graph has no vertex attribute 'name', so its nodes are its indices."
@@ -125,9 +137,10 @@ def _igraph_advice(network: Network, node: object) -> str:
 
 
 def _payload_advice(network: Network, node: object) -> str:
-    for place, data in network._node_data.items():
+    """Return a hint if the node is a rustworkx payload rather than an index."""
+    for position, data in network._node_data.items():
         if type(payload := data.get("payload")) in (str, int) and payload == node:
-            return f" It is the payload of the node with the index {network.nodes[place]}."
+            return f" It is the payload of the node with the index {network.nodes[position]}."
     return ""
 
 
@@ -144,7 +157,7 @@ def _refuse_unknown(network: Network, node: object, role: str) -> NoReturn:
 
 
 def _sorted_positions(network: Network, nodes: Nodes, role: str) -> Indices:
-    """Sorting makes every answer independent of the order in which a set yields its nodes."""
+    """Return sorted positions, so that no answer depends on the iteration order of a set."""
     batch = _as_nodes(network, nodes)
     if _starts_with_truth_value(batch):
         are_positions = isinstance(network._labels, RangeLabels)
@@ -161,7 +174,7 @@ def _sorted_positions(network: Network, nodes: Nodes, role: str) -> Indices:
 
 
 def input_positions(network: Network, inputs: Nodes) -> Indices:
-    """Return the inputs' positions in increasing order; a repeat is an error."""
+    """Return the inputs' positions in increasing order; raise ValueError for a duplicate."""
     positions = _sorted_positions(network, inputs, "input")
     is_repeat = positions[1:] == positions[:-1]
     if np.count_nonzero(is_repeat):  # several times faster than any() on a few nodes
@@ -179,8 +192,8 @@ def node_positions(network: Network, nodes: Nodes, role: str) -> Indices:
 
 
 def optional_positions(network: Network, nodes: Nodes | None, role: str) -> Indices:
-    """Do the same for an argument such as `required`, whose default ``()`` means no node."""
-    return node_positions(network, [] if is_left_out(nodes) else nodes, role)
+    """Return `node_positions` for an argument whose default ``()`` means no node."""
+    return node_positions(network, [] if is_omitted(nodes) else nodes, role)
 
 
 def node_position(network: Network, node: Hashable, role: str) -> int:
@@ -195,7 +208,7 @@ def node_position(network: Network, node: Hashable, role: str) -> int:
 
 
 def all_but(network: Network, positions: Indices) -> Indices:
-    """Return all other positions."""
+    """Return the positions of all nodes except these."""
     is_kept = np.ones(len(network), bool)
     is_kept[positions] = False
     return np.flatnonzero(is_kept).astype(np.int32)

@@ -1,4 +1,4 @@
-"""Lists, counts and tables as messages and results write them."""
+"""Formatting of lists, counts and tables for messages and results."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -6,12 +6,12 @@ from html import escape
 from itertools import islice
 from typing import Any
 
-# Control codes, line separators, marks that reorder text, and halves of surrogate pairs.
+# Control codes, line separators, bidirectional formatting marks and unpaired surrogates.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str, keep: str = "") -> str:
-    """Escape the characters that would steer a terminal, except those in `keep`."""
+    """Escape the characters that could control a terminal, except those in `keep`."""
     return _CONTROL.sub(lambda sign: sign[0] if sign[0] in keep else repr(sign[0])[1:-1], text)
 
 
@@ -27,9 +27,10 @@ def listing(
     most: int = 8,
     write: Callable[[Any], str] = str,
 ) -> str:
-    """Name the first few items: 'a, b and c', or 'a, b and 12 more'.
+    """Join the first few items as 'a, b and c', or as 'a, b and 12 more'.
 
-    The text has at most `most` parts. An empty `joint` leaves only commas: 'a, b, c'.
+    The text has at most `most` parts, and `write` formats each item. With an empty `joint`, only
+    commas separate the items: 'a, b, c'.
     """
     names = [printable(write(item)) for item in islice(items, most)]
     if len(items) > most:
@@ -49,7 +50,7 @@ def _html(text: str) -> str:
 
 
 def html_table(caption: str, rows: Mapping[str, Sequence[str]]) -> str:
-    """Write headed rows of text lines as a table; empty rows are left out."""
+    """Return an HTML table with a heading and lines of text in each row; skip empty rows."""
     left = 'style="text-align: left"'
     body = "".join(
         f"<tr><th {left}>{_html(head)}</th><td {left}>{'<br>'.join(map(_html, lines))}</td></tr>"

@@ -58,10 +58,17 @@ def parameters(name, function):
         yield f"{name} ({where}) {parameter.replace(annotation=parameter.empty)}"
 
 
+def is_internal(kind):
+    return kind.__module__.startswith("nx_invertibility") and kind.__name__ not in nxi.__all__
+
+
 def members(name, kind):
-    yield f"{name} is a {', '.join(base.__name__ for base in kind.__bases__)}"
+    """An internal base class is no promise, but the members that it hands down are."""
+    bases = [base.__name__ for base in kind.__bases__ if not is_internal(base)]
+    yield f"{name} is a {', '.join(bases) or 'object'}"
+    own = {member for base in (kind, *filter(is_internal, kind.__mro__)) for member in vars(base)}
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    for member in {*vars(kind), *inspect.get_annotations(kind), *(field.name for field in fields)}:
+    for member in {*own, *inspect.get_annotations(kind), *(field.name for field in fields)}:
         value = getattr(kind, member, None)
         if member.startswith("_"):
             continue

@@ -1,1 +1,1 @@
-"""Other libraries' graphs to and from a Network."""
+"""Conversion between other libraries' graphs and `Network`."""

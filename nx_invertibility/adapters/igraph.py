@@ -1,4 +1,4 @@
-"""igraph graphs to and from a Network."""
+"""Conversion between igraph graphs and `Network`."""
 
 from itertools import chain
 from typing import Any
@@ -19,7 +19,7 @@ from nx_invertibility.network import Network
 
 
 def from_igraph(graph: Any) -> Network:
-    """Take a snapshot, with the vertices' names as labels where they have them."""
+    """Convert an igraph graph. The labels are the vertices' names, or else their indices."""
     attributes = graph.vs.attributes()
     naming = igraph_naming(graph)
     labels = _names(graph, naming) if naming else make_labels(range(graph.vcount()))
@@ -29,7 +29,7 @@ def from_igraph(graph: Any) -> Network:
             for vertex, value in enumerate(graph.vs[attribute]):
                 if value is not None:
                     node_data.setdefault(vertex, {})[attribute] = value
-    # igraph hands its edges out only as Python objects, which is most of the time spent here.
+    # igraph exports edges only as Python tuples, which takes most of this function's time.
     edges = graph.get_edgelist()
     check_size(graph.vcount(), len(edges))
     tails, heads = np.empty((2, len(edges)), np.int32)
@@ -62,7 +62,7 @@ def to_igraph(network: Network) -> Any:
     graph = igraph.Graph(n=len(network), edges=list(edges), directed=True)
     rows = [network._node_data.get(vertex, {}) for vertex in range(len(network))]
     for attribute in dict.fromkeys(chain.from_iterable(rows)):
-        # Under its own name such an attribute would be taken for the labels.
+        # An attribute called "name" or "_nx_name" would be mistaken for the labels.
         column = f"node_{attribute}" if attribute in IGRAPH_NAME_ATTRIBUTES else str(attribute)
         graph.vs[column] = [row.get(attribute) for row in rows]
     labels = list(network)

@@ -1,56 +1,30 @@
-"""Any accepted graph to a Network."""
+"""Conversion of every accepted kind of graph to a `Network`, and access to its edge attributes.
+
+NetworkX and igraph have modules of their own, since they are also converted back.
+"""
 
 import sys
+from collections.abc import Mapping
+from numbers import Integral, Number
 from typing import Any, TypeAlias
 
 import networkx as nx
+import numpy as np
 
 from nx_invertibility.adapters.igraph import from_igraph
 from nx_invertibility.adapters.networkx import from_networkx
-from nx_invertibility.adapters.other_graphs import from_networkit, from_rustworkx, lists_pairs
-from nx_invertibility.network import Network
+from nx_invertibility.errors import warn
+from nx_invertibility.kernels.runtime import Indices
+from nx_invertibility.network import Network, overridden_accessor
 
-# Whatever `prepare` takes; NetworkX and igraph ship no types.
+# A `Network`, a NetworkX graph or view, a graph of igraph, rustworkx or NetworKit, or a list of
+# (tail, head) pairs. The alias cannot be a union, since these libraries are untyped or optional.
 Graph: TypeAlias = Any
+Attributes = Mapping[Any, Any]
 
 
 def prepare(G: Graph) -> Network:
-    """Take a snapshot of a graph, so that many calls need not each convert it.
-
-    Parameters
-    ----------
-    G : NetworkX graph or view, igraph, rustworkx or NetworKit graph, list of pairs, or Network
-        An undirected edge acts both ways. igraph vertices are their ``name`` (or ``_nx_name``)
-        where they have one, else their index. The nodes of rustworkx and NetworKit are their
-        indices. A pair ``(tail, head)`` is an arc.
-
-    Returns
-    -------
-    Network
-        The snapshot. Later edits to `G` do not reach it.
-
-    Raises
-    ------
-    TypeError
-        If `G` is no graph. A bare matrix is refused, since its orientation is ambiguous.
-    ValueError
-        If igraph names are repeated or missing, and no ``_nx_name`` stands in for them.
-
-    See Also
-    --------
-    Network.from_edges, Network.from_adjacency, Network.read : Snapshots without a graph object.
-
-    Notes
-    -----
-    For a single question, pass `G` itself: a large NetworkX graph is then read only as far as the
-    search needs it.
-
-    Examples
-    --------
-    >>> network = nxi.prepare(nx.path_graph(4, nx.DiGraph))
-    >>> [nxi.is_invertible(network, 1, sensor) for sensor in network]
-    [False, True, True, True]
-    """
+    """Convert a graph to a `Network`. The public `nxi.prepare` also accepts a model."""
     if isinstance(G, Network):
         return G
     if isinstance(G, nx.Graph):
@@ -60,10 +34,10 @@ def prepare(G: Graph) -> Network:
     if (directed := _is_instance(G, "rustworkx", "PyDiGraph")) or _is_instance(
         G, "rustworkx", "PyGraph"
     ):
-        return from_rustworkx(G, directed=directed)
+        return _from_rustworkx(G, directed=directed)
     if _is_instance(G, "networkit", "Graph"):
-        return from_networkit(G)
-    if isinstance(G, list) and lists_pairs(G):
+        return _from_networkit(G)
+    if isinstance(G, list) and _is_edge_list(G):
         return Network.from_edges([tail for tail, _ in G], [head for _, head in G])
     if hasattr(type(G), "columns"):
         raise TypeError(
@@ -85,5 +59,83 @@ def prepare(G: Graph) -> Network:
 
 
 def _is_instance(G: Graph, library: str, class_name: str) -> bool:
-    # Whoever holds such a graph has imported its library.
+    # If a library has not been imported, `G` cannot be one of its graphs.
     return isinstance(G, getattr(sys.modules.get(library), class_name, ()))
+
+
+def _from_rustworkx(graph: Any, *, directed: bool) -> Network:
+    """Convert a rustworkx graph. Indices become nodes, and payloads node attributes."""
+    indices, payloads = list(graph.node_indices()), graph.nodes()
+    if any(map(_is_another_number, payloads, indices)):
+        warn(
+            "The nodes of a rustworkx graph are its indices, and not the numbers that it holds as "
+            "payloads. To name nodes by those, use Network.from_edges."
+        )
+    node_data = {
+        position: dict(payload) if isinstance(payload, dict) else {"payload": payload}
+        for position, payload in enumerate(payloads)
+        if payload is not None
+    }
+    return _from_index_pairs(indices, list(graph.edge_list()), directed, node_data)
+
+
+def _is_another_number(payload: Any, index: int) -> bool:
+    # rustworkx's networkx_converter keeps a node's name under this key.
+    name = payload.get("__networkx_node__") if isinstance(payload, dict) else payload
+    return isinstance(name, Integral) and not isinstance(name, bool) and int(name) != index
+
+
+def _from_networkit(graph: Any) -> Network:
+    """Convert a NetworKit graph. Its node ids become the nodes."""
+    return _from_index_pairs(list(graph.iterNodes()), list(graph.iterEdges()), graph.isDirected())
+
+
+def _from_index_pairs(
+    indices: list[int], pairs: list[tuple[int, int]], directed: bool, node_data: Any = None
+) -> Network:
+    """Build a network whose nodes are increasing indices, with gaps for removed nodes."""
+    ends = np.array(pairs, np.int64).reshape(-1, 2).T
+    nodes = np.array(indices, np.int64)
+    if not indices or indices[-1] == len(indices) - 1:
+        return Network._from_indices(
+            range(len(nodes)), *ends, node_data=node_data, directed=directed
+        )
+    tails, heads = nodes.searchsorted(ends)
+    return Network._from_indices(nodes, tails, heads, node_data=node_data, directed=directed)
+
+
+def _is_edge_list(rows: list[Any]) -> bool:
+    """Return whether these are (tail, head) pairs that cannot be a 2 × 2 matrix."""
+    if not rows or not all(isinstance(row, tuple | list) and len(row) == 2 for row in rows):
+        return False
+    return len(rows) != 2 or not all(
+        isinstance(row, list) and all(isinstance(entry, Number) for entry in row) for row in rows
+    )
+
+
+def attributed_edges(G: Graph, network: Network) -> tuple[Indices, Indices, list[Attributes]]:
+    """Return the tails, heads and attributes of the edges of `G`, whose snapshot is `network`.
+
+    Tails and heads are positions. An undirected edge is listed once, and parallel edges are listed
+    separately.
+    """
+    library, rows = type(G).__module__.partition(".")[0], None
+    if isinstance(G, nx.Graph):
+        if overridden_accessor(G) in (None, "edges"):
+            rows = list(G.edges(data=True))
+    elif hasattr(G, "get_edgelist"):
+        tails, heads = np.array(G.get_edgelist(), np.int32).reshape(-1, 2).T
+        return tails, heads, [edge.attributes() for edge in G.es]
+    elif library == "rustworkx":
+        rows = [
+            (tail, head, payload if isinstance(payload, dict) else {"weight": payload})
+            for tail, head, payload in G.weighted_edge_list()
+        ]
+    elif library == "networkit":
+        rows = [(tail, head, {"weight": weight}) for tail, head, weight in G.iterEdgesWeights()]
+    if rows is None:
+        tails, heads = network._successors.tails(), network._successors.ends
+        is_kept = (tails <= heads) | network.is_directed()
+        return tails[is_kept], heads[is_kept], [{}] * int(is_kept.sum())
+    tails, heads = (network._labels.positions([row[end] for row in rows]) for end in (0, 1))
+    return tails, heads, [row[2] for row in rows]

@@ -1,1 +1,1 @@
-"""The public questions, one a file."""
+"""The questions that need no measured data, for graphs and for models."""

@@ -1,17 +1,17 @@
-"""Can the inputs be reconstructed, given the equations and not only their graph?"""
+"""`algebraic_invertibility`: the invertibility of a model's equations, rather than its graph."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
-from nx_invertibility.algorithms.preparation import declared_inputs, declared_sensors
+from nx_invertibility.algorithms.preparation import System, declared_inputs, declared_sensors
+from nx_invertibility.arguments import Seed, random_generator
 from nx_invertibility.errors import did_you_mean
 from nx_invertibility.models.criteria.result import AlgebraicResult
 from nx_invertibility.models.criteria.verdict import algebraic_verdict, in_model_order
 from nx_invertibility.models.influence import as_model
 from nx_invertibility.models.names import Names
 from nx_invertibility.positions import Nodes
-from nx_invertibility.seeds import Seed, random_generator
 
 __all__ = ["AlgebraicResult", "algebraic_invertibility"]
 
@@ -19,7 +19,7 @@ Method = Literal["auto", "series", "recursive", "rank", "transfer"]
 
 
 def algebraic_invertibility(
-    system: Any,
+    system: System,
     inputs: Nodes | None = None,
     sensors: Nodes | None = None,
     *,
@@ -29,15 +29,24 @@ def algebraic_invertibility(
     tol: float | None = None,
     seed: Seed = None,
 ) -> AlgebraicResult:
-    """Check invertibility with the model's equations, whose terms may cancel where paths do not.
+    """Check invertibility with the model's equations, in which terms may cancel.
+
+    The graph treats the entries of the Jacobian as independent. If they are not, as in reaction
+    networks, the true rank can be lower than the graph's. For a linear system::
+
+        dx/dt = A x + B w,    y = C x + D w
+
+    with the input matrix B and the feedthrough D, the rank is the normal rank of the transfer
+    matrix ``C (sI - A)^-1 B + D``.
 
     Parameters
     ----------
     system : OdeModel, LinearSystem, state-space object or state matrix
-        Whatever `influence_graph` takes.
+        Any model that `influence_graph` accepts.
     inputs : name or iterable of names, optional
         States or reactions that receive an unknown term, parameters or boundary species that
-        vary in time, or columns of B. By default all columns of B; a model without B needs the
+        vary in time, or columns of the input matrix B. By default all columns of B; a model without
+        B needs the
         argument.
     sensors : name or iterable of names, optional
         States, outputs, targets of assignment rules, reactions (their flux) or formulas such as
@@ -46,22 +55,23 @@ def algebraic_invertibility(
         States whose initial value, and parameters whose value, must be found from the same data.
         All others count as known, also parameters that have no value in the model.
     input_degree : int, optional
-        Take the inputs for polynomials in time of this degree; 0 makes them constants. By default
+        Assume that the inputs are polynomials in time of this degree; 0 makes them constants. By
+        default
         they are arbitrary functions.
     method : {"auto", "series", "recursive", "rank", "transfer"}
         "series" is the differential output rank by power series, which is exact for nonlinear
-        models. The others are for linear systems, and linearise any other: the null-space
-        criterion of Kahl et al. (up to 2,000 states), the rank condition of Sain and Massey (a
-        matrix of up to 4 million entries), and the normal rank of the transfer matrix (up to
-        50,000 states). "auto" takes "series" for a nonlinear model, else "recursive" where it
-        can, else "transfer".
+        models. The other methods are for linear systems, and linearise a nonlinear model.
+        "recursive" is the null-space criterion of Kahl et al. (up to 2,000 states), "rank" the
+        condition of Sain and Massey (a matrix of up to 4 million entries), and "transfer" the
+        normal rank of the transfer matrix (up to 50,000 states). "auto" takes "series" for a
+        nonlinear model; otherwise "recursive" if the system is small enough, else "transfer".
     tol : float, optional
         The relative error of each entry of the matrices, or of the Jacobian. A rank that errors
         of this size could remove does not count. By default formulas are exact, and so are
         matrices of integers and decimals of up to 12 digits; other matrices get ``1e-12``.
         With 0, every number is exactly the decimal that Python prints for it.
     seed : int or numpy.random.Generator, optional
-        For the random prime and points. Without it, every call draws the same ones.
+        Seeds the random prime and evaluation points. By default, every call uses the same ones.
 
     Returns
     -------
@@ -84,31 +94,33 @@ def algebraic_invertibility(
     Notes
     -----
     The verdict on an `OdeModel` is local, and holds for almost all initial states and inputs, at
-    the parameters' values. One trajectory may still run where the rank is lower, such as at a
-    concentration of zero. Formulas with branches get the highest rank of any branch.
+    the parameters' values. A particular trajectory may still pass through states where the rank is
+    lower, such as at a
+    concentration of zero. Piecewise formulas get the highest rank of any branch.
 
     The series is carried to at most 250 derivatives, and to 50,000 divided by the number of
-    states. Past that, and for functions such as ``gamma``, the rank is that of the Jacobian at a
+    states. Beyond those limits, and for functions such as ``gamma``, the rank is that of the
+    Jacobian at a
     random point, and the result's ``linearised`` and its text say so.
 
     References
     ----------
-    M. D. Di Benedetto, J. W. Grizzle and C. H. Moog, "Rank invariants of nonlinear systems", SIAM
-    Journal on Control and Optimization 27, 658 (1989).
+    Di Benedetto, Grizzle and Moog (1989). Rank invariants of nonlinear systems. SIAM Journal on
+    Control and Optimization 27, 658.
 
-    A. Sedoglavic, "A probabilistic algorithm to test local algebraic observability in polynomial
-    time", Journal of Symbolic Computation 33, 735 (2002).
+    Sedoglavic (2002). A probabilistic algorithm to test local algebraic observability in polynomial
+    time. Journal of Symbolic Computation 33, 735.
 
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
-    M. K. Sain and J. L. Massey, "Invertibility of linear time-invariant dynamical systems", IEEE
-    Transactions on Automatic Control 14, 141 (1969).
+    Sain and Massey (1969). Invertibility of linear time-invariant dynamical systems. IEEE
+    Transactions on Automatic Control 14, 141.
 
     Examples
     --------
-    In A + B → C + D the graph has two disjoint paths, but both products say the same.
+    In A + B → C + D the graph has two disjoint paths, but both products carry the same signal.
 
     >>> model = nxi.OdeModel({"A": "-k*A*B", "B": "-k*A*B", "C": "k*A*B", "D": "k*A*B"})
     >>> nxi.is_invertible(nxi.influence_graph(model), ["A", "B"], ["C", "D"])

@@ -1,23 +1,21 @@
-"""The paper's deletion algorithm."""
+"""`sensor_deletion_trace`: the sensor deletion algorithm of Kahl et al. (2019)."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.degrees import highest_first, total_degrees
 from nx_invertibility.algorithms.explanation import display_labels, writer
-from nx_invertibility.algorithms.preparation import is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, is_model
 from nx_invertibility.algorithms.sensors.sensor_options import SensorOptions
+from nx_invertibility.arguments import Seed, random_generator
 from nx_invertibility.engines import native
 from nx_invertibility.errors import check_option
 from nx_invertibility.extras import data_frame
 from nx_invertibility.kernels.runtime import Indices
-from nx_invertibility.network import Network
-from nx_invertibility.node_set import NodeSet, json_nodes
+from nx_invertibility.network import Network, highest_first, total_degrees
+from nx_invertibility.node_set import JsonDict, Node, NodeSet, json_nodes
 from nx_invertibility.positions import Nodes
-from nx_invertibility.seeds import Seed, random_generator
 from nx_invertibility.wording import counted, html_table, listing
 
 if TYPE_CHECKING:
@@ -28,12 +26,12 @@ Order = Literal["random", "satellites", "hubs"]
 
 @dataclass(frozen=True, repr=False)
 class DeletionTrace:
-    """The steps of the deletion algorithm.
+    """The result of `sensor_deletion_trace`: the steps of the deletion algorithm.
 
     Attributes
     ----------
     counts : tuple of int
-        The number of sensors after each step. A step whose deletion is undone counts too.
+        The number of sensors after each step. A step whose deletion had to be undone counts too.
     sensors : frozenset
         The minimum sensor set that is left.
     order : tuple
@@ -45,8 +43,8 @@ class DeletionTrace:
     """
 
     counts: tuple[int, ...]
-    sensors: frozenset[Any]
-    order: tuple[Any, ...]
+    sensors: frozenset[Node]
+    order: tuple[Node, ...]
     _labels: tuple[tuple[Any, str], ...] = field(default=(), compare=False, kw_only=True)
 
     def __repr__(self) -> str:
@@ -63,8 +61,8 @@ class DeletionTrace:
         }
         return html_table(f"{left} left after {steps}.", rows)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the trace as data that JSON can hold."""
+    def to_dict(self) -> JsonDict:
+        """Return the trace as JSON-compatible data."""
         return {
             "counts": list(self.counts),
             "sensors": json_nodes(self.sensors),
@@ -72,9 +70,11 @@ class DeletionTrace:
         }
 
     def to_frame(self) -> "DataFrame":
-        """Return a row for each step from 1: the ``candidate``, if ``deleted``, and the ``count``.
+        """Return a row for each step, numbered from 1: ``candidate``, ``deleted`` and ``count``.
 
-        It needs the ``pandas`` extra.
+        This needs the ``pandas`` extra.
+
+        .. versionadded:: 0.3.0
         """
         columns = {
             "candidate": list(self.order),
@@ -85,7 +85,7 @@ class DeletionTrace:
 
 
 def sensor_deletion_trace(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
@@ -94,18 +94,20 @@ def sensor_deletion_trace(
     order: Order = "random",
     seed: Seed = None,
 ) -> DeletionTrace:
-    """Measure every candidate, then delete one at a time unless that breaks invertibility.
+    """Start with every candidate as a sensor, and delete each one that is not needed.
 
-    It stops when a minimum sensor set is left.
+    The candidates are tried one at a time, and a deletion that breaks invertibility is undone. The
+    algorithm stops when a minimum sensor set is left.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     candidates : node or iterable of nodes, optional
         The sensors to start from; by default all nodes that are not inputs.
     required : node or iterable of nodes
@@ -113,7 +115,8 @@ def sensor_deletion_trace(
     exclude : node or iterable of nodes
         Nodes that may not be measured, even if they are candidates.
     order : {"random", "satellites", "hubs"}
-        Which go first: any, those of lowest degree, or those of highest degree. The degree counts
+        The order of the deletions: at random, lowest degree first, or highest degree first. The
+        degree counts
         predecessors plus successors, without self-loops; ties go by node order.
     seed : int or numpy.random.Generator, optional
         Fixes the random order.
@@ -134,14 +137,15 @@ def sensor_deletion_trace(
 
     Notes
     -----
-    The sensors that survive are those that a greedy pass keeps in the reverse order, so the whole
-    trace takes one pass, not a flow for each step.
+    The remaining sensors are exactly those that the greedy algorithm keeps when it goes through the
+    candidates in reverse order. So the whole trace takes one greedy pass, rather than a maximum
+    flow for each step.
 
     References
     ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
     Examples
     --------
@@ -157,12 +161,12 @@ def sensor_deletion_trace(
 
         problem = SensorProblem(G, inputs, candidates, required=required, exclude=exclude)
         network, installed = problem.network, problem.positions(problem.required)
-        queue = _queue(network, problem.positions(problem.ranking), order, seed)
+        queue = _deletion_order(network, problem.positions(problem.ranking), order, seed)
         left = problem.positions(cheapest_set(problem, network._labels.take(queue[::-1].copy())))
     else:
         options = SensorOptions.of(G, inputs, candidates, required, exclude)
         network, sources, installed, offered = options
-        queue = _queue(network, offered, order, seed)
+        queue = _deletion_order(network, offered, order, seed)
         last_first = np.concatenate([installed, queue[::-1]])
         survivors = last_first[native.select(network, sources, last_first)]
         if len(survivors) < len(sources):
@@ -179,7 +183,7 @@ def sensor_deletion_trace(
     )
 
 
-def _queue(network: Network, candidates: Indices, order: Order, seed: Seed) -> Indices:
+def _deletion_order(network: Network, candidates: Indices, order: Order, seed: Seed) -> Indices:
     if order == "random":
         return random_generator(seed).permutation(candidates)
     return highest_first(candidates, total_degrees(network) * (1 if order == "hubs" else -1))

@@ -1,11 +1,9 @@
-"""Can the inputs be reconstructed from the sensors?"""
+"""`is_invertible` and `structural_invertibility`: can the inputs be reconstructed?"""
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.dispatch import dispatchable
 from nx_invertibility.algorithms.explanation import causes
 from nx_invertibility.algorithms.linkings.graph_verdict import linking_result, links_all
 from nx_invertibility.algorithms.linkings.model_verdict import checked_result
-from nx_invertibility.algorithms.preparation import is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, dispatchable, is_model
 from nx_invertibility.algorithms.result import InvertibilityResult, make_result
 from nx_invertibility.engines.choice import EngineName, get_engine
 from nx_invertibility.errors import NotInvertibleError
@@ -15,30 +13,32 @@ from nx_invertibility.positions import Nodes
 
 
 def is_invertible(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     sensors: Nodes | None = None,
     *,
     engine: EngineName = "auto",
 ) -> bool:
-    """Say whether the inputs can be reconstructed from the sensors.
+    """Return whether the inputs can be reconstructed from the sensors.
 
-    This is the quickest check, since the native engine stops at the first input that cannot be
+    This is the fastest check, since the native engine stops at the first input that cannot be
     linked to a sensor.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph. For an `OdeModel`, a `LinearSystem` or a state-space object, the answer
-        is that of its graph; `algebraic_invertibility` gives that of the equations.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the answer is computed from its influence graph.
+        Use `algebraic_invertibility` for the answer of the equations.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     sensors : node or iterable of nodes
-        The nodes that are measured. An input may be one of them. A model also takes fluxes,
-        targets of rules and formulas, and has its outputs as the default.
+        The nodes that are measured. An input node may also be a sensor. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        outputs.
     engine : {"auto", "native", "igraph", "scipy"}
-        The code that finds the paths. "auto" takes the fastest that is present.
+        The implementation that finds the paths. "auto" takes the fastest one available.
 
     Returns
     -------
@@ -62,12 +62,6 @@ def is_invertible(
     --------
     structural_invertibility : The same verdict, with its reasons.
 
-    References
-    ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
-
     Examples
     --------
     >>> G = nxi.datasets.eleven_node_example()
@@ -81,7 +75,7 @@ def is_invertible(
 
 @dispatchable
 def structural_invertibility(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     sensors: Nodes | None = None,
     *,
@@ -90,30 +84,37 @@ def structural_invertibility(
 ) -> InvertibilityResult:
     """Check whether the inputs can be reconstructed from the sensors, and explain the verdict.
 
-    They can, for almost all parameter values, exactly when node-disjoint paths lead from all
-    inputs to sensors.
+    Consider a system with states x, unknown inputs w and measurements y::
+
+        dx/dt = f(x) + B w,    y = c(x)
+
+    where each column of the input matrix B selects one input node, and c selects the sensors. For a
+    known initial state and almost all parameter values, y determines w exactly if node-disjoint
+    paths lead from all inputs to sensors. Such a set of paths is a *linking*, and the size of a
+    largest linking is the *rank*.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph: an edge i → j where state i acts on state j. An undirected edge acts
-        both ways. For many calls on one graph, `prepare` it first. For an `OdeModel`, a
-        `LinearSystem` or a state-space object, the answer is that of its graph.
+    G : graph, Network or model
+        The influence graph, with an edge i → j if state i acts on state j. An undirected edge acts
+        both ways. For many calls on one graph, `prepare` it first. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the answer is computed from its influence graph.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input or a model error. A model also takes parameters
-        and reactions, and has its columns of B as the default.
+        The nodes that receive an unknown input or a model error. In a model, parameters and
+        reactions can be inputs too, and the default is the columns of the input matrix B.
     sensors : node or iterable of nodes
-        The nodes that are measured. An input may be one of them. A model also takes fluxes,
-        targets of rules and formulas, and has its outputs as the default.
+        The nodes that are measured. An input node may also be a sensor. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        outputs.
     engine : {"auto", "native", "igraph", "scipy"}
-        The code that finds the paths. "auto" takes the fastest that is present.
+        The implementation that finds the paths. "auto" takes the fastest one available.
     backend : str, optional
         The NetworkX backend to run on, such as "invertibility".
 
     Returns
     -------
     InvertibilityResult
-        True exactly when the system is invertible. No inputs is invertible.
+        True exactly when the system is invertible. A system without inputs counts as invertible.
 
     Raises
     ------
@@ -139,18 +140,19 @@ def structural_invertibility(
     The native engine's time is proportional to the part of the graph that it searches, and
     O(E √N) at worst. A large NetworkX graph is converted only if that part is large too.
 
-    "Not invertible" is final. "Invertible" takes the edges' strengths as independent; where they
-    are not, as in reaction networks, pass the model. Its equations are then checked, unless the
-    shortest linking is unique and none of its edges has the weight zero.
+    The verdict "not invertible" holds for all parameter values. The verdict "invertible" assumes
+    that the edge weights are independent. If they are not, as in reaction networks, pass the model
+    instead of its graph. The model's equations are then checked too, unless the shortest linking is
+    unique and none of its edges has the weight zero.
 
     References
     ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
-    J.-M. Dion, C. Commault and J. van der Woude, "Generic properties and control of linear
-    structured systems: a survey", Automatica 39, 1125 (2003).
+    Dion, Commault and van der Woude (2003). Generic properties and control of linear structured
+    systems: a survey. Automatica 39, 1125.
 
     Examples
     --------
@@ -169,7 +171,7 @@ def structural_invertibility(
     return linking_result(G, inputs, sensors, engine)
 
 
-def failure(
+def not_invertible_error(
     network: Network,
     inputs: Indices,
     sensors: Indices,
@@ -178,7 +180,7 @@ def failure(
     advice: str = "Allow more candidates, such as these inputs themselves.",
     engine: EngineName = "auto",
 ) -> NotInvertibleError:
-    """Return the error for sorted sensor positions that are known not to suffice."""
+    """Build the error, with its explanation, for sensors that are known not to suffice."""
     linking = get_engine(engine).link(network, inputs, sensors)
     result = make_result(network, inputs, sensors, linking)
     return NotInvertibleError(

@@ -1,4 +1,4 @@
-"""How many inputs can be told apart at once?"""
+"""`max_invertible_inputs`: how many inputs can be reconstructed at once?"""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -6,19 +6,17 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph, prepare
-from nx_invertibility.algorithms.degrees import highest_first, out_degrees
-from nx_invertibility.algorithms.dispatch import dispatchable
+from nx_invertibility.adapters.prepare import prepare
 from nx_invertibility.algorithms.explanation import display_labels, writer
-from nx_invertibility.algorithms.preparation import is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, dispatchable, is_model
 from nx_invertibility.arcs import Arcs, check_size
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import EngineName, get_engine, is_flow_engine
 from nx_invertibility.errors import check_option
 from nx_invertibility.kernels.blossom import BlossomMatcher
 from nx_invertibility.kernels.runtime import Indices, Mask
-from nx_invertibility.network import Network
-from nx_invertibility.node_set import NodeSet, json_nodes
+from nx_invertibility.network import Network, highest_first, out_degrees
+from nx_invertibility.node_set import JsonDict, Node, NodeSet, json_nodes
 from nx_invertibility.positions import Nodes, all_but, candidate_positions, node_positions
 from nx_invertibility.wording import counted, html_table, listing
 
@@ -27,22 +25,23 @@ Method = Literal["hubs", "exact"]
 
 @dataclass(frozen=True, repr=False)
 class InputSelection:
-    """What `max_invertible_inputs` found.
+    """The result of `max_invertible_inputs`.
 
     Attributes
     ----------
     inputs : frozenset
-        The inputs. They iterate by rank for ``method="hubs"``, else in node order.
+        The chosen inputs. They iterate by decreasing out-degree for ``method="hubs"``, else in node
+        order.
     sensors : frozenset
-        A minimum sensor set for them.
+        A minimum sensor set for these inputs.
 
     See Also
     --------
     max_invertible_inputs
     """
 
-    inputs: frozenset[Any]
-    sensors: frozenset[Any]
+    inputs: frozenset[Node]
+    sensors: frozenset[Node]
     _labels: tuple[tuple[Any, str], ...] = field(default=(), compare=False, kw_only=True)
 
     @property
@@ -50,8 +49,8 @@ class InputSelection:
         """The number of inputs."""
         return len(self.inputs)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return ``count``, ``inputs`` and ``sensors`` as JSON can hold them."""
+    def to_dict(self) -> JsonDict:
+        """Return ``count``, ``inputs`` and ``sensors`` as JSON-compatible data."""
         return {
             "count": self.count,
             "inputs": json_nodes(self.inputs),
@@ -81,7 +80,7 @@ class InputSelection:
 
 @dispatchable
 def max_invertible_inputs(
-    G: Graph,
+    G: GraphOrModel,
     candidates: Nodes | None = None,
     sensors: Nodes | None = None,
     *,
@@ -93,22 +92,25 @@ def max_invertible_inputs(
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     candidates : node or iterable of nodes, optional
         The nodes that may be inputs; by default all that are not among the given `sensors`.
-        For a model, by default its columns of B, or without those its states.
+        For a model, the default is the columns of the input matrix B, or the states if it has no B.
     sensors : node or iterable of nodes, optional
         The nodes that may be measured; by default any node that is not chosen as an input.
-        For a model that has outputs, by default those.
+        For a model that has outputs, the default is the outputs.
     method : {"hubs", "exact"}
-        "hubs" is the paper's M_max: the longest invertible prefix of the candidates ranked by
-        their distinct successors other than themselves, ties in node order. "exact" is the true
+        "hubs" ranks the candidates by out-degree (without self-loops, ties in node order), and
+        takes the longest prefix that is invertible. Its length is M_max in Kahl et al. (2019).
+        "exact" is the true
         maximum, which is often several times larger.
     engine : {"auto", "native", "igraph", "scipy"}
-        "igraph" and "scipy" find the hubs' prefix by bisection, with a maximum flow a step. The
-        exact method is no flow problem, and always runs in the kernel. The answer is the same.
+        "igraph" and "scipy" find the hubs' prefix by bisection, with one maximum flow for each
+        step. The exact method is not a flow problem, and always uses the native engine. All engines
+        give the same answer.
     backend : str, optional
         The NetworkX backend to run on, such as "invertibility".
 
@@ -130,17 +132,18 @@ def max_invertible_inputs(
 
     Notes
     -----
-    With free sensors each path is one edge, so the exact answer is a maximum matching of the graph
-    with its directions dropped (Edmonds' algorithm). With given sensors it is a matroid basis.
-    For a model, the matching becomes a matroid parity problem on the Jacobian.
+    If any non-input may be measured, each path needs only one edge. The exact answer is then a
+    maximum matching of the graph with its directions dropped (Edmonds 1965). With given sensors, it
+    is a basis of the matroid of linkable inputs. For a model, the matching becomes a matroid parity
+    problem on the Jacobian.
 
     References
     ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
-    J. Edmonds, "Paths, trees, and flowers", Canadian Journal of Mathematics 17, 449 (1965).
+    Edmonds (1965). Paths, trees, and flowers. Canadian Journal of Mathematics 17, 449.
 
     Examples
     --------
@@ -149,7 +152,7 @@ def max_invertible_inputs(
     (3, 5)
     """
     check_option("method", method, get_args(Method))
-    is_flow_engine(engine)  # refuses an unknown one
+    is_flow_engine(engine)  # raises ValueError for an unknown engine
     if is_model(G):
         return max_inputs_of_model(G, candidates, sensors, method, engine, fixes_outputs=True)
     network = prepare(G)
@@ -165,7 +168,10 @@ def max_inputs_of_model(
     *,
     fixes_outputs: bool,
 ) -> InputSelection:
-    """Choose by the equations. With `fixes_outputs`, the outputs are the default sensors."""
+    """Choose inputs by a model's equations.
+
+    If `sensors` is None and `fixes_outputs` is true, the model's outputs are the sensors.
+    """
     from nx_invertibility.algorithms.equations.input_choice import InputProblem
 
     problem = InputProblem(model, candidates, sensors, fixes_outputs=fixes_outputs)
@@ -181,7 +187,7 @@ def _selection(network: Network, inputs: list[Any], sensors: list[Any]) -> Input
 def _choose(
     network: Network, candidates: Nodes | None, sensors: Nodes | None, method: Method, engine: str
 ) -> tuple[list[Any], list[Any]]:
-    """Return the inputs that a graph allows, and sensors for them."""
+    """Return the labels of the inputs that the graph allows, and of sensors for them."""
     fixed = None if sensors is None else node_positions(network, sensors, "sensor")
     offered = candidate_positions(
         network, candidates, np.empty(0, np.int32) if fixed is None else fixed
@@ -203,16 +209,16 @@ def _choose(
 def _sensors_for(network: Network, inputs: Indices, sensors: Indices | None) -> Indices:
     if sensors is not None:
         return sensors[native.select(network, inputs, sensors)]
-    successors = native.own_successors(network, inputs)
-    assert successors is not None  # the inputs were chosen so
+    successors = native.matched_successors(network, inputs)
+    assert successors is not None  # the inputs were chosen to have such a matching
     return np.sort(successors)
 
 
 def _prefix_by_kernel(network: Network, ranking: Indices, sensors: Indices | None) -> int:
     if sensors is None:
         return native.longest_prefix(network, ranking)
-    places = native.select(network, sensors, ranking[: len(sensors)], choose_inputs=True)
-    return int(np.count_nonzero(places == np.arange(len(places))))
+    indices = native.select(network, sensors, ranking[: len(sensors)], choose_inputs=True)
+    return int(np.count_nonzero(indices == np.arange(len(indices))))
 
 
 def _prefix_by_flows(
@@ -227,7 +233,7 @@ def _prefix_by_flows(
 
 
 def _matched_inputs(network: Network, candidates: Indices) -> Indices:
-    """Match the candidates' arcs, directions dropped, and read each pair as input → sensor."""
+    """Find a maximum matching of the candidates' arcs, and read each pair as input → sensor."""
     rows = network._successors.rows(candidates)
     tails, heads = np.repeat(candidates, rows.degrees()), rows.ends
     check_size(len(network), 2 * len(heads))
@@ -238,6 +244,6 @@ def _matched_inputs(network: Network, candidates: Indices) -> Indices:
     matcher.run(edges.degrees().argsort(kind="stable").astype(np.int32).data)
     mate = np.asarray(matcher.mate)
     possible: Indices = tails[mate[tails] == heads]
-    # Where both ends of a pair could be the input, the earlier one is.
+    # Where both ends of a pair could be the input, take the one earlier in node order.
     is_input: Mask = (possible < mate[possible]) | ~np.isin(mate[possible], possible)
     return possible[is_input]

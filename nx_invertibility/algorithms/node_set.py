@@ -1,4 +1,4 @@
-"""Pickles of version 0.1.0 look for `NodeSet` here."""
+"""The former module of `NodeSet`, which pickles of version 0.1.0 refer to."""
 
 from nx_invertibility.node_set import NodeSet
 

@@ -1,9 +1,11 @@
-"""What the residual graph of a maximum linking says about the inputs and the sensors.
+"""What the residual graph of a maximum linking reveals about the inputs and the sensors.
 
-Each node has an in-copy and an out-copy. From an in-copy the way leads to the node's own out-copy
-if it lies on no path, else back to the out-copy before it on its path. What the unlinked inputs
-reach in this way is the source side of the minimum cut nearest to them (Ford and Fulkerson, Flows
-in Networks, 1962), and is the same for every maximum linking.
+Each node has an in-copy and an out-copy; `kernels.reach` defines the arcs between them. The array
+`before` describes the linking, and comes from `path_predecessors`.
+
+The copies that the unlinked inputs reach form the source side of the minimum cut nearest to those
+inputs. That set is the same for every maximum linking, so no answer here depends on which linking
+an engine found.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,38 +14,41 @@ from typing import NamedTuple
 import numpy as np
 
 from nx_invertibility.arcs import Arcs
-from nx_invertibility.engines.disjoint_paths import NO_NODE, Linking
+from nx_invertibility.engines.linking import NO_NODE, Linking
 from nx_invertibility.kernels.reach import first_to_reach, reach, reachable_out_copies
 from nx_invertibility.kernels.runtime import Indices, Mask
 from nx_invertibility.network import Network
 
 
-def entered_copies(arcs: Arcs, before: Indices, seeds: Indices) -> Mask:
-    """Mark the in-copies that are reached from those of the distinct seeds."""
+def reached_in_copies(arcs: Arcs, before: Indices, seeds: Indices) -> Mask:
+    """Return a mask of the nodes whose in-copy is reachable from the distinct seeds' in-copies."""
     entered = np.zeros(len(before), np.uint8)
     reach(*arcs.views(), before.data, seeds.data, entered.data)
     return entered.view(np.bool_)
 
 
-def nodes_before(arcs: Arcs, linking: Linking) -> Indices:
-    """Return each node's predecessor on its path: itself if on none, NO_NODE if it is the first."""
+def path_predecessors(arcs: Arcs, linking: Linking) -> Indices:
+    """Return each node's predecessor on its path, as an array of shape (N,).
+
+    A node that is on no path gets itself, and the first node of a path gets NO_NODE.
+    """
     before = np.arange(len(arcs.starts) - 1, dtype=np.int32)
     before[linking.nodes[1:]] = linking.nodes[:-1]
     before[linking.first_nodes()] = NO_NODE
     return before
 
 
-def left_copies(before: Indices, entered: Mask) -> Mask:
-    """Mark the out-copies to which these in-copies lead."""
-    is_left = np.zeros(len(before) + 1, np.bool_)  # the last place takes NO_NODE
+def reached_out_copies(before: Indices, entered: Mask) -> Mask:
+    """Return a mask of the nodes whose out-copy follows one of the `entered` in-copies."""
+    is_left = np.zeros(len(before) + 1, np.bool_)  # the extra entry absorbs the index NO_NODE
     is_left[before[entered]] = True
     return is_left[:-1]
 
 
 def alternating_components(arcs: Arcs, before: Indices, copies: Indices) -> Indices:
-    """Label the strong components of the residual graph on these in-copies; -1 for the others.
+    """Label the strong components of the residual graph on these in-copies; other nodes get -1.
 
-    Each of them must lead to an out-copy. An arc inside a component lies on an alternating cycle.
+    No node in `copies` may start a path. An arc within a component lies on an alternating cycle.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
@@ -60,39 +65,41 @@ def alternating_components(arcs: Arcs, before: Indices, copies: Indices) -> Indi
 
 
 def reachable(arcs: Arcs, seeds: Indices) -> Mask:
-    """Mark the seeds and all that a path leads to from them."""
-    return entered_copies(arcs, np.arange(len(arcs.starts) - 1, dtype=np.int32), seeds)
+    """Return a mask of the seeds and of all nodes that are reachable from them."""
+    return reached_in_copies(arcs, np.arange(len(arcs.starts) - 1, dtype=np.int32), seeds)
 
 
-class Group(NamedTuple):
-    """Inputs that cannot be told apart, and the nodes that all their paths to a sensor pass."""
+class ConfoundedGroup(NamedTuple):
+    """Inputs that cannot be told apart, and the cut that all their paths to a sensor cross."""
 
     inputs: Indices
     bottleneck: Indices
 
 
-class Residual:
-    """All that is reached from the inputs that the linking leaves out."""
+class ResidualGraph:
+    """The part of the residual graph that is reachable from the unlinked inputs."""
 
     def __init__(self, arcs: Arcs, inputs: Indices, linking: Linking) -> None:
-        self._arcs, self._inputs, self._linked = arcs, inputs, linking.first_nodes()
-        self._before = nodes_before(arcs, linking)
-        self._entered = entered_copies(arcs, self._before, inputs[self._before[inputs] != NO_NODE])
+        self._arcs, self._inputs, self._linked_inputs = arcs, inputs, linking.first_nodes()
+        self._before = path_predecessors(arcs, linking)
+        self._entered = reached_in_copies(
+            arcs, self._before, inputs[self._before[inputs] != NO_NODE]
+        )
 
     def is_unrecoverable(self) -> Mask:
-        """Mark each input that some maximum linking does without."""
+        """Mark each input that some maximum linking leaves unlinked."""
         return self._entered[self._inputs]
 
     def is_helpful(self) -> Mask:
-        """Mark each node whose out-copy is reached: a sensor there would end one more path."""
-        return left_copies(self._before, self._entered)
+        """Mark each node whose out-copy is reached; a sensor there would raise the rank."""
+        return reached_out_copies(self._before, self._entered)
 
     def bottleneck(self) -> Indices:
-        """Return the nodes that the search enters but cannot leave."""
+        """Return the minimum cut: the nodes whose in-copy is reached, but not their out-copy."""
         return np.flatnonzero(self._entered & ~self.is_helpful()).astype(np.int32)
 
-    def groups(self) -> list[Group]:
-        """Split the unrecoverable inputs into the matroid's components, by their first input."""
+    def groups(self) -> list[ConfoundedGroup]:
+        """Split the unrecoverable inputs into matroid components, ordered by their first input."""
         inputs, bottleneck = self._inputs[self.is_unrecoverable()], self.bottleneck()
         if len(inputs) == 0:
             return []
@@ -101,10 +108,13 @@ class Residual:
         for side, nodes in enumerate((inputs, bottleneck)):
             for node, label in zip(nodes.tolist(), component[nodes].tolist(), strict=True):
                 members.setdefault(label, ([], []))[side].append(node)
-        return [Group(*(np.array(side, np.int32) for side in both)) for both in members.values()]
+        return [
+            ConfoundedGroup(*(np.array(side, np.int32) for side in both))
+            for both in members.values()
+        ]
 
     def _components(self) -> Indices:
-        """Join the in-copies on the ways from an unlinked input to a linked one it can replace."""
+        """Label the connected in-copies on alternating paths from unlinked to linked inputs."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
@@ -114,21 +124,24 @@ class Residual:
         rows = self._arcs.rows(exits)
         tails = np.concatenate([copies[rows.tails()], copies])
         heads = np.concatenate([rows.ends, exits])
-        useful = reachable(Arcs.grouped(size, heads, tails), self._linked)[heads]
+        useful = reachable(Arcs.grouped(size, heads, tails), self._linked_inputs)[heads]
         joins = (np.ones(np.count_nonzero(useful), bool), (tails[useful], heads[useful]))
         component: Indices = connected_components(csr_array(joins, (size, size)), False)[1]
         return component
 
 
 def is_essential(network: Network, sensors: Indices, linking: Linking) -> Mask:
-    """Mark each sensor that every maximum linking uses: the same question, mirrored."""
-    return ~Residual(network._predecessors, sensors, linking.reversed()).is_unrecoverable()
+    """Mark each sensor that every maximum linking uses.
+
+    These sensors are the recoverable inputs of the reversed graph.
+    """
+    return ~ResidualGraph(network._predecessors, sensors, linking.reversed()).is_unrecoverable()
 
 
 def substitutes(network: Network, linking: Linking, sensors: Iterable[int]) -> Iterator[Indices]:
     """For each essential sensor of a linking, yield the nodes that can replace it, itself first."""
     arcs = network._successors
-    before = nodes_before(arcs, linking)
+    before = path_predecessors(arcs, linking)
     is_seen, queue = np.zeros(len(before), np.uint8), np.empty(len(before), np.int32)
     for sensor in sensors:
         queue[0] = sensor
@@ -141,10 +154,11 @@ def exchange_graph(network: Network, linking: Linking, spares: Indices) -> Netwo
     """Return the residual graph on the out-copies, followed by a leaf for each spare sensor.
 
     Sensors of the linking can be replaced by spares exactly if disjoint paths in this graph lead
-    from the former to the leaves of the latter. A path may pass the node of a failed spare.
+    from those sensors to the spares' leaves. The leaves let a path pass through the node of a spare
+    that has failed.
     """
     arcs = network._successors
-    before = nodes_before(arcs, linking)
+    before = path_predecessors(arcs, linking)
     nodes = np.arange(len(before) + len(spares), dtype=np.int32)
     tails = np.concatenate([arcs.tails(), nodes[: len(before)], spares])
     heads = np.concatenate([before[arcs.ends], before, nodes[len(before) :]])
@@ -157,11 +171,11 @@ def first_substitutes(
 ) -> Indices:
     """For each of some sensors of a linking, find the first candidate that can replace it.
 
-    Return places among the candidates, or NO_NODE. A candidate can replace the sensors in its
-    fundamental circuit, which are those that a backward search from it reaches.
+    The result holds indices into `candidates`, or NO_NODE. A candidate can replace the sensors in
+    its fundamental circuit, which are those that a backward search from it reaches.
     """
     arcs = network._predecessors
-    before = nodes_before(arcs, linking.reversed())
+    before = path_predecessors(arcs, linking.reversed())
     # The other sensors count as reached already, so that the search stops without them.
     origin = np.full(len(before), NO_NODE, np.int32)
     origin[np.setdiff1d(linking.last_nodes(), sensors, True)] = 0

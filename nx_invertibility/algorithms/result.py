@@ -1,28 +1,28 @@
-"""The answer to 'is it invertible?', with its reasons."""
+"""`InvertibilityResult`: whether the inputs can be reconstructed, and if not, why."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nx_invertibility.algorithms import explanation
-from nx_invertibility.algorithms.residual import Residual
-from nx_invertibility.engines.disjoint_paths import Linking
+from nx_invertibility.algorithms.base_result import GraphResult
+from nx_invertibility.algorithms.residual import ResidualGraph
+from nx_invertibility.engines.linking import Linking
 from nx_invertibility.extras import data_frame
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
-from nx_invertibility.node_set import NodeSet, json_nodes
+from nx_invertibility.node_set import JsonDict, Node, NodeSet, json_nodes
 from nx_invertibility.wording import html_table, listing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class _Paths(Mapping[Any, list[Any]]):
-    """Hands out a new list each time, so that no caller can change the result."""
+class _Paths(Mapping[Node, list[Node]]):
+    """A read-only mapping from input to path. Each access returns a new list."""
 
     def __init__(self, nodes: list[Any], starts: list[int]) -> None:
         self._nodes = nodes
@@ -41,25 +41,25 @@ class _Paths(Mapping[Any, list[Any]]):
         return repr(dict(self))
 
 
-class InvertibilityResult:
-    """What `structural_invertibility` found. It is true exactly when the system is invertible.
+class InvertibilityResult(GraphResult):
+    """The result of `structural_invertibility`. It is true exactly if the system is invertible.
 
-    It never changes, pickles, and holds its own copy of what it needs from the graph. What the
-    verdict does not need is computed on first use. Its sets are frozensets that iterate in the
-    graph's node order. ``print(result)`` explains it, and a notebook shows it as a table.
+    The result is immutable, can be pickled, and holds its own copy of what it needs from the graph.
+    Attributes other than the verdict are computed on first use. Its sets are frozensets that
+    iterate in the graph's node order. ``print(result)`` gives an explanation, and a notebook shows
+    a table.
 
     See Also
     --------
     structural_invertibility, draw, AlgebraicResult
     """
 
-    # The whole graph; or, of a large NetworkX graph, the nodes and arcs that the result speaks of.
-    _network: Network
-    _graph_size: int | None = None  # in that second case, the number of nodes of the whole
-    _answer: tuple[int, int, bytes]  # the rank, the number of inputs, and perhaps a query's record
-
-    def __init__(self, *arguments: NoReturn, **options: NoReturn) -> None:
-        raise TypeError("Get a result from structural_invertibility(G, inputs, sensors).")
+    # If a large NetworkX graph was searched on demand, `_network` holds only the nodes and arcs
+    # that the result refers to, and this is the number of nodes of the whole graph.
+    _graph_size: int | None = None
+    # The rank, the number of inputs, and the packed record of `kernels.query` (empty without one).
+    _answer: tuple[int, int, bytes]
+    _function = "structural_invertibility"
 
     @property
     def invertible(self) -> bool:
@@ -72,66 +72,62 @@ class InvertibilityResult:
         return self._answer[0]
 
     @cached_property
-    def inputs(self) -> frozenset[Any]:
-        """The inputs that were asked about."""
-        return self._named(self._inputs)
-
-    @cached_property
-    def sensors(self) -> frozenset[Any]:
-        """The sensors that were asked about."""
-        return self._named(self._sensors)
-
-    @cached_property
-    def paths(self) -> Mapping[Any, list[Any]]:
+    def paths(self) -> Mapping[Node, list[Node]]:
         """One largest set of disjoint paths: input → list of nodes.
 
-        Where there are several, the choice may differ between engines, and between a large graph
-        and its snapshot.
+        If there are several such sets, the choice may differ between engines, and between a large
+        graph and its snapshot.
         """
         nodes, starts = self._linking
         return _Paths(self._network._labels.take(nodes), starts.tolist())
 
     @cached_property
-    def recoverable(self) -> frozenset[Any]:
-        """The inputs that can be reconstructed although the others act too."""
+    def recoverable(self) -> frozenset[Node]:
+        """The inputs that can be reconstructed even though the other inputs act too."""
         if self.invertible:
             return self.inputs
         return self._named(self._inputs[~self._residual.is_unrecoverable()])
 
     @cached_property
-    def unrecoverable(self) -> frozenset[Any]:
+    def unrecoverable(self) -> frozenset[Node]:
         """The inputs that cannot be reconstructed."""
         if self.invertible:
             return NodeSet()
         return self._named(self._inputs[self._residual.is_unrecoverable()])
 
     @cached_property
-    def bottleneck(self) -> frozenset[Any]:
-        """The smallest set of nodes that cuts the unrecoverable inputs off, nearest to them."""
+    def bottleneck(self) -> frozenset[Node]:
+        """The smallest node cut between the unrecoverable inputs and the sensors.
+
+        If there are several, this is the one nearest to the inputs.
+        """
         return NodeSet() if self.invertible else self._named(self._residual.bottleneck())
 
     @property
-    def confounded(self) -> list[frozenset[Any]]:
+    def confounded(self) -> list[frozenset[Node]]:
         """The unrecoverable inputs, in groups that cannot be told apart.
 
-        These are the components of the inputs' matroid. An input that reaches no sensor is alone.
+        The groups are the connected components of the inputs' matroid. An input that reaches no
+        sensor forms a group of its own.
         """
         return [inputs for inputs, _ in self._groups]
 
     @cached_property
-    def helpful_sensors(self) -> frozenset[Any]:
-        """The nodes whose measurement would raise the rank; unrecoverable inputs are among them."""
+    def helpful_sensors(self) -> frozenset[Node]:
+        """The nodes whose measurement would raise the rank, unrecoverable inputs included."""
         if self.invertible:
             return NodeSet()
         return self._named(np.flatnonzero(self._residual.is_helpful()))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return every attribute under its name, as JSON can hold it.
+    def to_dict(self) -> JsonDict:
+        """Return every attribute under its name, as JSON-compatible data.
 
         Sets become lists in node order. The keys of ``paths`` are the inputs as text; each path
         starts with the input itself.
         """
-        spell = str if len(set(map(str, self.paths))) == self.rank else repr  # 1 beside "1"
+        spell = (
+            str if len(set(map(str, self.paths))) == self.rank else repr
+        )  # keeps 1 and "1" apart
         return {
             "invertible": self.invertible,
             "rank": self.rank,
@@ -148,7 +144,9 @@ class InvertibilityResult:
     def to_frame(self) -> "DataFrame":
         """Return a row for each input: ``recoverable``, and its ``sensor`` and ``path`` or None.
 
-        It needs the ``pandas`` extra.
+        This needs the ``pandas`` extra.
+
+        .. versionadded:: 0.3.0
         """
         paths = [self.paths.get(node) for node in self.inputs]
         columns = {
@@ -181,12 +179,6 @@ class InvertibilityResult:
         }
         return html_table(explanation.headline(self.rank, len(self._inputs)), rows)
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("A result never changes. Call structural_invertibility again.")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
-
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self._network, self._inputs, self._sensors, *self._linking
         return _restore, arguments if self._graph_size is None else (*arguments, self._graph_size)
@@ -198,25 +190,22 @@ class InvertibilityResult:
         return np.split(record[2:].copy(), np.cumsum([record[0], record[1], self.rank + 1]))
 
     @cached_property
-    def _inputs(self) -> Indices:
+    def _inputs(self) -> Indices:  # type: ignore[override]
         return self._record[0]
 
     @cached_property
-    def _sensors(self) -> Indices:
+    def _sensors(self) -> Indices:  # type: ignore[override]
         return self._record[1]
 
     @cached_property
     def _linking(self) -> Linking:
         return Linking(self._record[3], self._record[2])
 
-    def _named(self, positions: NDArray[Any]) -> NodeSet:
-        return NodeSet(self._network._labels.take(positions))
-
     def _write(self, node: Any) -> str:
         return explanation.node_label(self._network, node)
 
     def _diagnosis(self) -> list[str]:
-        """Return the verdict and what is lost, without the remedy."""
+        """Return the lines that give the verdict and its causes, without the remedy."""
         lines = [explanation.headline(self.rank, len(self._inputs))]
         lines += explanation.causes(self._groups, self._write)
         if not self and self.recoverable:
@@ -227,8 +216,8 @@ class InvertibilityResult:
         return explanation.remedy(len(self._inputs) - self.rank, self.helpful_sensors, self._write)
 
     @cached_property
-    def _residual(self) -> Residual:
-        return Residual(self._network._successors, self._inputs, self._linking)
+    def _residual(self) -> ResidualGraph:
+        return ResidualGraph(self._network._successors, self._inputs, self._linking)
 
     @cached_property
     def _groups(self) -> list[tuple[NodeSet, NodeSet]]:
@@ -243,10 +232,11 @@ def make_result(
     linking: Linking,
     graph_size: int | None = None,
 ) -> InvertibilityResult:
-    """Wrap a maximum linking. Give `graph_size` where the network is only part of the graph."""
-    result = recorded_result(network, (linking.rank, len(inputs), b""))
-    vars(result).update(_inputs=inputs, _sensors=sensors, _linking=linking, _graph_size=graph_size)
-    return result
+    """Wrap a maximum linking. Pass `graph_size` if `network` is only part of the graph."""
+    answer = linking.rank, len(inputs), b""
+    return InvertibilityResult._create(
+        network, inputs, sensors, _answer=answer, _linking=linking, _graph_size=graph_size
+    )
 
 
 def recorded_result(network: Network, answer: tuple[int, int, bytes]) -> InvertibilityResult:
@@ -266,5 +256,5 @@ def _restore(
     starts: Indices,
     graph_size: int | None = None,
 ) -> InvertibilityResult:
-    """Unpickle a result. Users' files name this function, so it keeps its place and arguments."""
+    """Unpickle a result. Stored pickles fix this function's name, module and arguments."""
     return make_result(network, inputs, sensors, Linking(nodes, starts), graph_size)

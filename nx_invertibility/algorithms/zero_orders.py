@@ -1,36 +1,38 @@
-"""How often must the data be differentiated?"""
+"""`infinite_zero_orders`: how often must the measurements be differentiated?"""
 
-from nx_invertibility.adapters.prepare import Graph, prepare
+from nx_invertibility.adapters.prepare import prepare
 from nx_invertibility.algorithms.linkings.model_verdict import check_equations
 from nx_invertibility.algorithms.linkings.shortest_linking import shortest_linking, state_weights
-from nx_invertibility.algorithms.preparation import as_graph_question, is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, as_graph_question, is_model
 from nx_invertibility.positions import Nodes, input_positions, node_positions
 
 
 def infinite_zero_orders(
-    G: Graph, inputs: Nodes | None = None, sensors: Nodes | None = None
+    G: GraphOrModel, inputs: Nodes | None = None, sensors: Nodes | None = None
 ) -> list[int]:
     """Return the system's generic infinite zero orders, lowest first.
 
-    Each says how often a combination of the measurements must be differentiated before an input
-    shows in it. Lower orders amplify noise less.
+    Each order is the number of times that some combination of the measurements must be
+    differentiated before an input appears in it. For one input and one sensor, this is the relative
+    degree. Lower orders amplify noise less.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph. Nodes whose ``kind`` attribute is "input" or "output" are no states,
-        and count zero. For a model, the answer is that of its graph.
+    G : graph, Network or model
+        The influence graph. Nodes whose ``kind`` attribute is "input" or "output" are not states,
+        and add nothing to an order. For a model, the answer is computed from its influence graph.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     sensors : node or iterable of nodes
         The nodes that are measured; for a model, by default its outputs.
 
     Returns
     -------
     list of int
-        As many as the rank, so fewer than there are inputs if the system is not invertible. The
-        first k add up to the least number of states on k disjoint paths.
+        The list's length is the rank, which is below the number of inputs if the system is not
+        invertible. The first k orders add up to the smallest number of states on k node-disjoint
+        paths from inputs to sensors.
 
     Warns
     -----
@@ -43,8 +45,8 @@ def infinite_zero_orders(
 
     References
     ----------
-    J.-M. Dion, C. Commault and J. van der Woude, "Generic properties and control of linear
-    structured systems: a survey", Automatica 39, 1125 (2003).
+    Dion, Commault and van der Woude (2003). Generic properties and control of linear structured
+    systems: a survey. Automatica 39, 1125.
 
     Examples
     --------

@@ -1,23 +1,24 @@
-"""NetworkX's node-connectivity functions, with its signatures, return types and exceptions.
+"""NetworkX's node-connectivity functions, with NetworkX's signatures, results and exceptions.
 
-The arguments ``flow_func``, ``auxiliary`` and ``residual`` are always None: `can_run` sees to that.
+The arguments ``flow_func``, ``auxiliary`` and ``residual`` are always None here, because
+`Backend.can_run` declines any call that sets them.
 """
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 
 from nx_invertibility.adapters.prepare import Graph, prepare
 from nx_invertibility.algorithms.linkings import pair_linking
-from nx_invertibility.arcs import MOST_NODES
-from nx_invertibility.engines.on_demand import is_worth_trying
+from nx_invertibility.arcs import MAX_NODES
+from nx_invertibility.engines.on_demand import can_search_on_demand
 from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.labels import UNKNOWN
 from nx_invertibility.network import Network
+from nx_invertibility.node_set import Node
 
 
 def _position(network: Network, node: Hashable) -> int:
@@ -27,25 +28,26 @@ def _position(network: Network, node: Hashable) -> int:
     return position
 
 
-def _require(network: Network, *nodes: Hashable) -> None:
+def _require_nodes(network: Network, *nodes: Hashable) -> None:
     for node in nodes:
         if node not in network:
             raise nx.NetworkXError(f"node {node} not in graph")
 
 
-def _enough(cutoff: float | None) -> int:
-    return MOST_NODES if cutoff is None else math.ceil(max(0, min(cutoff, MOST_NODES)))
+def _path_limit(cutoff: float | None) -> int:
+    return MAX_NODES if cutoff is None else math.ceil(max(0, min(cutoff, MAX_NODES)))
 
 
 def _can_search_in_place(G: Graph, s: Hashable, t: Hashable) -> bool:
-    return is_worth_trying(G) and s in G and t in G
+    return can_search_on_demand(G) and s in G and t in G
 
 
 def _is_local(network: Network, s: Hashable, t: Hashable) -> bool:
+    """Validate `s` and `t`; return True for a query on a pair, False for the whole graph."""
     if (s is None) != (t is None):
         raise nx.NetworkXError("Both source and target must be specified.")
     if s is not None:
-        _require(network, s, t)
+        _require_nodes(network, s, t)
     elif len(network) == 0:
         raise nx.NetworkXPointlessConcept("Connectivity is undefined for the null graph.")
     return s is not None
@@ -59,30 +61,30 @@ def node_disjoint_paths(
     cutoff: float | None = None,
     auxiliary: None = None,
     residual: None = None,
-) -> Iterator[list[Any]]:
+) -> Iterator[list[Node]]:
     """Yield paths from `s` to `t` that share no other node."""
-    enough = _enough(cutoff)
-    direct, labels, starts = _inner_paths(G, s, t, enough)
+    limit = _path_limit(cutoff)
+    direct, labels, starts = _inner_paths(G, s, t, limit)
     middles = [labels[start:stop] for start, stop in pairwise([0] * direct + starts.tolist())]
-    if not middles[:enough]:
+    if not middles[:limit]:
         raise nx.NetworkXNoPath
-    for middle in middles[:enough]:
+    for middle in middles[:limit]:
         yield [s, *middle] if s == t else [s, *middle, t]
 
 
 def _inner_paths(
-    G: Graph, s: Hashable, t: Hashable, enough: int
-) -> tuple[bool, list[Any], Indices]:
-    """Return whether an edge joins the two, the other paths' inner nodes, and their starts."""
+    G: Graph, s: Hashable, t: Hashable, limit: int
+) -> tuple[bool, list[Node], Indices]:
+    """Return whether the edge s -> t exists, the other paths' inner nodes, and their starts."""
     if _can_search_in_place(G, s, t):
         with suppress(ReadBudgetError):
             direct = G.has_edge(s, t)
-            return direct, *pair_linking.inner_paths_on_demand(G, s, t, enough - direct)
+            return direct, *pair_linking.inner_paths_on_demand(G, s, t, limit - direct)
     network = prepare(G)
-    _require(network, s, t)
+    _require_nodes(network, s, t)
     source, target = _position(network, s), _position(network, t)
     direct = pair_linking.are_adjacent(network, source, target)
-    nodes, starts = pair_linking.inner_paths(network, source, target, enough - direct)
+    nodes, starts = pair_linking.inner_paths(network, source, target, limit - direct)
     return direct, network._labels.take(nodes), starts
 
 
@@ -98,10 +100,10 @@ def local_node_connectivity(
     """Count the paths from `s` to `t` that share no other node."""
     if _can_search_in_place(G, s, t):
         with suppress(ReadBudgetError):
-            return pair_linking.count_on_demand(G, s, t, _enough(cutoff))
+            return pair_linking.count_on_demand(G, s, t, _path_limit(cutoff))
     network = prepare(G)
     source, target = _position(network, s), _position(network, t)
-    return pair_linking.count_paths(network, source, [target], _enough(cutoff))[0]
+    return pair_linking.count_paths(network, source, [target], _path_limit(cutoff))[0]
 
 
 def minimum_st_node_cut(
@@ -111,7 +113,7 @@ def minimum_st_node_cut(
     flow_func: None = None,
     auxiliary: None = None,
     residual: None = None,
-) -> set[Any]:
+) -> set[Node]:
     """Return the fewest nodes that separate `s` from `t`; none if an edge joins them."""
     if _can_search_in_place(G, s, t):
         with suppress(ReadBudgetError):
@@ -137,7 +139,7 @@ def node_connectivity(
 
 def minimum_node_cut(
     G: Graph, s: Hashable = None, t: Hashable = None, flow_func: None = None
-) -> set[Any]:
+) -> set[Node]:
     """Return the fewest nodes whose removal disconnects the graph, or separates `s` from `t`."""
     if _can_search_in_place(G, s, t):
         return minimum_st_node_cut(G, s, t)
@@ -151,19 +153,19 @@ def minimum_node_cut(
 
 
 def _counts(network: Network, nodes: list[int]) -> Iterator[tuple[int, list[int], list[int]]]:
-    """Yield each source with its targets and their counts; an undirected pair comes once."""
-    for place, source in enumerate(nodes):
-        targets = (nodes[:place] if network._directed else []) + nodes[place + 1 :]
+    """Yield each source, its targets and their path counts. An undirected pair comes once."""
+    for index, source in enumerate(nodes):
+        targets = (nodes[:index] if network._directed else []) + nodes[index + 1 :]
         yield source, targets, pair_linking.count_paths(network, source, targets, len(network))
 
 
 def all_pairs_node_connectivity(
-    G: Graph, nbunch: Iterable[Any] | None = None, flow_func: None = None
-) -> dict[Any, dict[Any, int]]:
+    G: Graph, nbunch: Iterable[Node] | None = None, flow_func: None = None
+) -> dict[Node, dict[Node, int]]:
     """Return the local node connectivity of every pair of nodes."""
     network = prepare(G)
     names = {_position(network, node): node for node in (network if nbunch is None else nbunch)}
-    table: dict[Any, dict[Any, int]] = {node: {} for node in names.values()}
+    table: dict[Node, dict[Node, int]] = {node: {} for node in names.values()}
     for source, targets, counts in _counts(network, list(names)):
         node, others = names[source], [names[target] for target in targets]
         table[node].update(zip(others, counts, strict=True))

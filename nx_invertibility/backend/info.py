@@ -1,6 +1,6 @@
-"""What NetworkX learns about the backend.
+"""The description of the backend that NetworkX reads from an entry point.
 
-This runs in the middle of every ``import networkx``, so it imports nothing.
+This module runs during every ``import networkx``, so it must not import anything.
 """
 
 NAME = "invertibility"

@@ -91,7 +91,7 @@ def command(
     result = nxi.structural_invertibility(network, sources, measured)
     algebraic = None
     if model is not None and subject.names is not None:
-        from nx_invertibility.algorithms.equations.repair import repairing_sensors
+        from nx_invertibility.algorithms.equations.sensor_choice import repairing_sensors
 
         values = [] if unknown is None else model_ids(unknown, subject.names.state_or_parameter_id)
         with offering_the_graph(subject):
@@ -103,7 +103,7 @@ def command(
         additions = [] if result else subject.in_order(_fewest_additions(network, result))
         subject.hint_at_currency(additions)
     if plot is not None:
-        from nx_invertibility.drawing.linking import save_drawing
+        from nx_invertibility.drawing.draw import save_drawing
 
         save_drawing(result, plot)
 
@@ -159,7 +159,7 @@ def _check_unknown_start(
         more["add_sensors"] = json_nodes(additions)
         lines += _addition_lines(subject, additions)
     if plot is not None:
-        from nx_invertibility.drawing.linking import save_drawing
+        from nx_invertibility.drawing.draw import save_drawing
 
         save_drawing(result, plot)
     emit(as_json, lambda: result.to_dict() | more, lambda: "\n".join(lines))

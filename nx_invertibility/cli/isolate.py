@@ -137,6 +137,6 @@ def command(
         lambda: "\n".join([*lines, str(result), *([str(several)] if several else [])]),
     )
     if plot:
-        from nx_invertibility.drawing.linking import save_drawing
+        from nx_invertibility.drawing.draw import save_drawing
 
         save_drawing(several or result, plot)

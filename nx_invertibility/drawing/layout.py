@@ -1,4 +1,4 @@
-"""Where the nodes of a scene go. Nothing here is random."""
+"""The coordinates of a scene's nodes. Both layouts are deterministic."""
 
 import math
 from collections import defaultdict
@@ -9,38 +9,39 @@ from numpy.typing import NDArray
 
 from nx_invertibility.drawing.scene import Scene
 
-Places = dict[int, tuple[float, float]]
+Coordinates = dict[int, tuple[float, float]]  # (x, y) for each node's position
 
-# Between connected parts, in arc lengths.
+# The gap between connected components, in arc lengths.
 _GAP = 1.0
-# In rows: the room for a caption, and for the mark of a rival input.
+# In row heights: the room for a caption, and for the annotation of a competing input.
 _CAPTION = 0.7
-_RIVAL = 0.35
+_COMPETITOR = 0.35
 
 
-def spread_out(scene: Scene) -> Places:
-    """Lay out each connected part, and pack the parts in rows, the largest first."""
+def spring_layout(scene: Scene) -> Coordinates:
+    """Lay out each connected component, and pack the components in rows, the largest first."""
     G = nx.empty_graph(scene.nodes)
-    G.add_edges_from(link[:2] for link in (*scene.highlighted(), *scene.others))
+    G.add_edges_from(arrow[:2] for arrow in (*scene.highlighted(), *scene.others))
     parts = sorted(map(sorted, nx.connected_components(G)), key=len, reverse=True)
     shapes = [_shape(G, part, scene) for part in parts]
     line_width = max([1.4 * math.sqrt(len(G)), *(shape[:, 0].max() for shape in shapes)])
-    places: Places = {}
+    coordinates: Coordinates = {}
     left = top = bottom = 0.0
     for part, shape in zip(parts, shapes, strict=True):
         width, height = shape.max(axis=0).tolist()
         if left + width > line_width:
             left, top = 0.0, bottom - _GAP
         for node, (x, y) in zip(part, shape.tolist(), strict=True):
-            places[node] = left + x, top - y
+            coordinates[node] = left + x, top - y
         left, bottom = left + width + _GAP, min(bottom, top - height)
-    return places
+    return coordinates
 
 
 def _shape(G: nx.Graph, part: list[int], scene: Scene) -> NDArray[np.float64]:
-    """Place nodes at about their distance in the graph, with the inputs to the left.
+    """Return coordinates, shape (nodes, 2), whose distances approximate those in the graph.
 
-    This is Kamada and Kawai's spring layout, started from classical multidimensional scaling.
+    This is the Kamada-Kawai layout, started from classical multidimensional scaling, and mirrored
+    if needed so that the inputs lie to the left.
     """
     size = len(part)
     points = np.column_stack([np.arange(size) - (size - 1) / 2, np.zeros(size)])
@@ -68,38 +69,38 @@ def _shape(G: nx.Graph, part: list[int], scene: Scene) -> NDArray[np.float64]:
 
 def nodes_of_row(scene: Scene, start: int) -> set[int]:
     """Return the nodes of a path, and of the blocked routes that run into it."""
-    nodes = {start, *(node for link in scene.paths[start] for node in link[:2])}
-    while feeding := {link.tail for link in scene.blocked if link.head in nodes} - nodes:
+    nodes = {start, *(node for arrow in scene.paths[start] for node in arrow[:2])}
+    while feeding := {arrow.tail for arrow in scene.blocked if arrow.head in nodes} - nodes:
         nodes |= feeding
     return nodes
 
 
-def in_rows(scene: Scene) -> Places:
-    """Give each path a row that ends at the right edge, and put what runs into it below."""
+def row_layout(scene: Scene) -> Coordinates:
+    """Give each path a row that ends at the right edge, with routes that join it below."""
     feeders = defaultdict(list)
-    for link in scene.highlighted():
-        feeders[link.head].append(link.tail)
-    frame_of = {start: at for at, (starts, _) in enumerate(scene.frames) for start in starts}
+    for arrow in scene.highlighted():
+        feeders[arrow.head].append(arrow.tail)
+    frame_of = {start: index for index, (starts, _) in enumerate(scene.frames) for start in starts}
     frame = None
-    places: Places = {}
+    coordinates: Coordinates = {}
     row = 0.0
-    for start, links in scene.paths.items():
-        if places and frame_of.get(start) != frame:
+    for start, arrows in scene.paths.items():
+        if coordinates and frame_of.get(start) != frame:
             row += _CAPTION + 0.3
         frame = frame_of.get(start)
-        waiting = [(links[-1].head if links else start, 0.0)]
+        waiting = [(arrows[-1].head if arrows else start, 0.0)]
         while waiting:
             node, column = waiting.pop()
-            places[node] = column, -row
+            coordinates[node] = column, -row
             waiting += [(feeder, column - 1) for feeder in reversed(feeders[node])]
             row += not feeders[node]
-        row += _RIVAL * any(node in scene.rivals for node in nodes_of_row(scene, start))
-    longest = max(map(len, scene.loose.values()), default=1)
-    width = max([longest - 1.0, *(-x for x, _ in places.values())])
-    for nodes in scene.loose.values():
+        row += _COMPETITOR * any(node in scene.competitors for node in nodes_of_row(scene, start))
+    longest = max(map(len, scene.unconnected.values()), default=1)
+    width = max([longest - 1.0, *(-x for x, _ in coordinates.values())])
+    for nodes in scene.unconnected.values():
         row += _CAPTION + 0.3 * (frame is not None)
         frame = None
         step = width / max(longest - 1, 3)
-        places.update({node: (at * step - width, -row) for at, node in enumerate(nodes)})
+        coordinates.update({node: (index * step - width, -row) for index, node in enumerate(nodes)})
         row += 1
-    return places
+    return coordinates

@@ -1,4 +1,4 @@
-"""What a picture of a network shows, before anything is placed or painted."""
+"""What a picture of a network shows, independent of its layout and style."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,11 +12,11 @@ from nx_invertibility.arcs import Arcs
 from nx_invertibility.network import Network
 from nx_invertibility.wording import counted, listing
 
-MOST_LOOSE_NODES = 6
+MAX_UNCONNECTED_NODES = 6
 
 
-class Link(NamedTuple):
-    """An arrow, which stands for several arcs if it skips nodes."""
+class Arrow(NamedTuple):
+    """An arc, or a shortcut for a route whose `skipped` inner nodes are not shown."""
 
     tail: int
     head: int
@@ -25,7 +25,7 @@ class Link(NamedTuple):
 
 @dataclass
 class Scene:
-    """Nodes are positions in the network."""
+    """The nodes, arrows and captions of one picture. Nodes are positions in the network."""
 
     inputs: set[int]
     sensors: set[int]
@@ -34,29 +34,29 @@ class Scene:
     crossed_out: set[int] = field(default_factory=set)
     bottleneck: set[int] = field(default_factory=set)
     # What the legend calls the inputs, and those that are crossed out.
-    input_word: str = "input"
-    crossed_out_word: str = "unrecoverable input"
+    input_label: str = "input"
+    crossed_out_label: str = "unrecoverable input"
     nodes: list[int] = field(default_factory=list)
-    # The links of one colour, under their first input. The last link ends where all of them lead.
-    paths: dict[int, list[Link]] = field(default_factory=dict)
-    # Dashed routes of inputs that run into a path which another has taken.
-    blocked: list[Link] = field(default_factory=list)
-    # Nodes of a path, each with another input that reaches it by a route which is not drawn.
-    rivals: dict[int, int] = field(default_factory=dict)
-    others: list[Link] = field(default_factory=list)
+    # The arrows of each colour, keyed by their first input. The last arrow ends at their target.
+    paths: dict[int, list[Arrow]] = field(default_factory=dict)
+    # Dashed routes on which unlinked inputs run into other inputs' paths.
+    blocked: list[Arrow] = field(default_factory=list)
+    # Maps a node of a path to another input that reaches it on a route that is not drawn.
+    competitors: dict[int, int] = field(default_factory=dict)
+    others: list[Arrow] = field(default_factory=list)
     # Keys of `paths` whose rows are framed together, with a caption.
     frames: list[tuple[list[int], str]] = field(default_factory=list)
-    # Rows of nodes without links, under a caption.
-    loose: dict[str, list[int]] = field(default_factory=dict)
+    # Rows of nodes that are shown without arrows, keyed by their caption.
+    unconnected: dict[str, list[int]] = field(default_factory=dict)
     note: str = ""
 
     def has_role(self, node: int) -> bool:
-        """Say whether a node is an input, a sensor or in the bottleneck."""
+        """Return whether a node is an input, a sensor or in the bottleneck."""
         return node in self.inputs or node in self.sensors or node in self.bottleneck
 
-    def highlighted(self) -> list[Link]:
-        """Return the coloured and the dashed links."""
-        return [*(link for links in self.paths.values() for link in links), *self.blocked]
+    def highlighted(self) -> list[Arrow]:
+        """Return the coloured and the dashed arrows."""
+        return [*(arrow for arrows in self.paths.values() for arrow in arrows), *self.blocked]
 
     def add_whole(self, network: Network) -> None:
         """Add every node, and every arc that is not highlighted."""
@@ -69,17 +69,19 @@ class Scene:
         """Add the arcs between the scene's nodes that are not highlighted."""
         shown, nodes = set(self.highlighted()), np.array(self.nodes, np.int32)
         if not self.is_directed:
-            shown |= {Link(link.head, link.tail) for link in shown}
+            shown |= {Arrow(arrow.head, arrow.tail) for arrow in shown}
         rows = network._successors.rows(nodes)
         is_inside = np.isin(rows.ends, nodes)
-        links = map(Link, nodes[rows.tails()][is_inside].tolist(), rows.ends[is_inside].tolist())
-        self.others += [link for link in links if link not in shown and link.tail != link.head]
+        arrows = map(Arrow, nodes[rows.tails()][is_inside].tolist(), rows.ends[is_inside].tolist())
+        self.others += [
+            arrow for arrow in arrows if arrow not in shown and arrow.tail != arrow.head
+        ]
 
-    def add_loose(self, caption: str, nodes: Iterable[int]) -> None:
+    def add_unconnected(self, caption: str, nodes: Iterable[int]) -> None:
         """Add a row for the first few of these nodes that are not shown yet."""
         shown = set(self.nodes)
-        if row := [node for node in nodes if node not in shown][:MOST_LOOSE_NODES]:
-            self.loose[caption] = row
+        if row := [node for node in nodes if node not in shown][:MAX_UNCONNECTED_NODES]:
+            self.unconnected[caption] = row
             self.nodes += row
 
 
@@ -92,7 +94,7 @@ def as_matrix(arcs: Arcs) -> Any:
 
 
 class ShortestRoutes:
-    """Each node's shortest route to any of the targets. Two routes that meet go on together."""
+    """Each node's shortest route to any target. Routes that meet continue together."""
 
     def __init__(self, network: Network, targets: NDArray[Any]) -> None:
         self._next = np.full(len(network), -1)
@@ -111,31 +113,31 @@ class ShortestRoutes:
         return route
 
 
-def links_along(route: Sequence[int]) -> list[Link]:
-    """Return one link for each arc."""
-    return [Link(*pair) for pair in pairwise(route)]
+def arrows_along(route: Sequence[int]) -> list[Arrow]:
+    """Return one arrow for each arc of a route."""
+    return [Arrow(*pair) for pair in pairwise(route)]
 
 
-def abridged(route: Sequence[int], anchors: set[int], longest: int) -> list[Link]:
-    """Keep the ends and the anchors, and then the nodes nearest to the ends."""
+def abridged(route: Sequence[int], anchors: set[int], longest: int) -> list[Arrow]:
+    """Shorten a route to `longest` nodes, keeping its ends, all `anchors`, and nodes near ends."""
     last = len(route) - 1
-    kept = {0, last, *(at for at, node in enumerate(route) if node in anchors)}
+    kept = {0, last, *(index for index, node in enumerate(route) if node in anchors)}
     for step in range(min(longest, last)):
-        for at in (step, last - step):
+        for index in (step, last - step):
             if len(kept) < longest:
-                kept.add(at)
-    return [Link(route[a], route[b], b - a - 1) for a, b in pairwise(sorted(kept))]
+                kept.add(index)
+    return [Arrow(route[a], route[b], b - a - 1) for a, b in pairwise(sorted(kept))]
 
 
 def until_joining(route: list[int], taken: set[int]) -> list[int]:
-    """Cut a route off at the first node that is taken, and take the nodes before it."""
-    end = next((at for at, node in enumerate(route) if node in taken), len(route))
+    """Cut a route off at its first node in `taken`, and add the earlier nodes to `taken`."""
+    end = next((index for index, node in enumerate(route) if node in taken), len(route))
     taken.update(route[:end])
     return route[: end + 1]
 
 
 def left_out(*counts: tuple[int, int, str]) -> str:
-    """Say what an excerpt omits, given how many of how many of each noun it shows."""
+    """Return the note on what an excerpt omits, given (shown, total, noun) triples."""
     parts = [
         f"{total - shown:,} of {counted(total, noun)}"
         for shown, total, noun in counts

@@ -1,4 +1,4 @@
-"""What every plot shares: its colours, its labels and the way it is saved."""
+"""What all plots share: the colours, the formatting of labels, and saving to a file."""
 
 import os
 from collections import defaultdict
@@ -27,7 +27,7 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK)
 
 
 def colour(index: int) -> str:
-    """Return the palette's colour for a series; after the last they repeat."""
+    """Return the palette's colour for the series with this index. The palette repeats."""
     return PALETTE[index % len(PALETTE)]
 
 
@@ -40,8 +40,13 @@ def shortened(label: object, longest: int) -> str:
     return f"{text[: longest - 1 - tail]}…{text[len(text) - tail :]}"
 
 
+def percentage(probability: float) -> str:
+    """Format a probability in whole percent, without ever rounding it up to 100%."""
+    return "> 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
 def plain_label(label: object) -> str:
-    """Return a user's label as text that matplotlib shows as it is, on one line."""
+    """Escape a user's label so that matplotlib shows it literally, on one line."""
     text = _on_one_line(label)
     # A legend skips a label that starts with an underscore, unless a zero-width space leads it.
     lead = "\u200b" if text.startswith("_") else ""
@@ -49,25 +54,26 @@ def plain_label(label: object) -> str:
 
 
 def short_labels(labels: Iterable[object], longest: int) -> list[str]:
-    """Return labels for one picture: short, safe for matplotlib, and no two of them alike.
+    """Shorten and escape the labels of one picture, keeping all of them distinct.
 
-    Where cutting out the middle would make some alike, the part in which they differ is kept.
+    A long label loses its middle, unless that would make it equal to another label. Then the part
+    in which the two differ is kept.
     """
     labels = list(labels)
     texts = list(map(_on_one_line, labels))
-    for places in _repeats(texts):
-        if len({type(labels[at]) for at in places}) > 1:  # 1 beside "1"
-            for at in places:
-                texts[at] = _on_one_line(repr(labels[at]))
+    for indices in _repeats(texts):
+        if len({type(labels[index]) for index in indices}) > 1:  # keeps 1 and "1" apart
+            for index in indices:
+                texts[index] = _on_one_line(repr(labels[index]))
     short = [shortened(text, longest) for text in texts]
-    for places in _repeats(short):
-        alike = [texts[at] for at in places]
+    for indices in _repeats(short):
+        alike = [texts[index] for index in indices]
         if len(set(alike)) > 1:
-            for at, text in zip(places, _around_differences(alike, longest), strict=True):
-                short[at] = text
+            for index, text in zip(indices, _around_differences(alike, longest), strict=True):
+                short[index] = text
     while repeats := _repeats(short):
-        for number, at in enumerate(repeats[0], 1):
-            short[at] += f" #{number}"
+        for number, index in enumerate(repeats[0], 1):
+            short[index] += f" #{number}"
     return list(map(plain_label, short))
 
 
@@ -76,15 +82,15 @@ def _on_one_line(label: object) -> str:
 
 
 def _repeats(texts: list[str]) -> list[list[int]]:
-    """List the places of each text that occurs more than once."""
-    places = defaultdict(list)
-    for at, text in enumerate(texts):
-        places[text.strip()].append(at)
-    return [same for same in places.values() if len(same) > 1]
+    """Return the indices of each text that occurs more than once."""
+    indices = defaultdict(list)
+    for index, text in enumerate(texts):
+        indices[text.strip()].append(index)
+    return [same for same in indices.values() if len(same) > 1]
 
 
 def _around_differences(texts: list[str], longest: int) -> list[str]:
-    """Keep the start of each text, and a window on where it parts from the most similar one."""
+    """Keep the start of each text, and the part where it differs from the most similar text."""
     head = longest // 3
     width = longest - head - 2
     windows = []
@@ -98,7 +104,7 @@ def _around_differences(texts: list[str], longest: int) -> list[str]:
 
 def _common_length(first: str, second: str) -> int:
     pairs = enumerate(zip(first, second, strict=False))
-    return next((at for at, (a, b) in pairs if a != b), min(len(first), len(second)))
+    return next((index for index, (a, b) in pairs if a != b), min(len(first), len(second)))
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

@@ -1,1 +1,1 @@
-"""Three ways to find a maximum linking: the kernels, igraph and SciPy."""
+"""Engines that find a maximum linking: the package's own kernels, igraph and SciPy."""

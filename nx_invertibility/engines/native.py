@@ -1,8 +1,12 @@
-"""The kernels as an engine. Their workspaces stay with the network, one for each running query."""
+"""The native engine, which runs the kernels.
+
+A kernel's working memory, its *workspace*, is kept with the `Network` and reused. Each running
+query borrows a workspace of its own, so threads do not interfere with each other.
+"""
 
 import numpy as np
 
-from nx_invertibility.engines.disjoint_paths import Linking
+from nx_invertibility.engines.linking import Linking
 from nx_invertibility.kernels import greedy
 from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.kernels.linker import Linker
@@ -10,8 +14,8 @@ from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
 
 
-def take_linker(network: Network) -> Linker:
-    """Return a clean workspace. One that an exception interrupts is never given back."""
+def borrow_linker(network: Network) -> Linker:
+    """Borrow a clean workspace. If an exception interrupts its query, it is simply discarded."""
     try:
         linker: Linker = network._workspaces[Linker].pop()
     except IndexError:
@@ -19,13 +23,13 @@ def take_linker(network: Network) -> Linker:
     return linker
 
 
-def give_back(network: Network, linker: Linker) -> None:
-    """Keep a workspace for the next query."""
+def return_linker(network: Network, linker: Linker) -> None:
+    """Clear a borrowed workspace, and keep it for the next query."""
     linker.clear()
     network._workspaces[Linker].append(linker)
 
 
-def traced(linker: Linker, inputs: Indices) -> Linking:
+def copy_linking(linker: Linker, inputs: Indices) -> Linking:
     """Copy the paths out of a workspace."""
     nodes, starts = linker.trace(inputs.data)
     return Linking(np.array(nodes), np.array(starts))
@@ -33,57 +37,58 @@ def traced(linker: Linker, inputs: Indices) -> Linking:
 
 def link(network: Network, inputs: Indices, sensors: Indices) -> Linking:
     """Find a maximum linking."""
-    linker = take_linker(network)
+    linker = borrow_linker(network)
     linker.add_terminals(inputs.data, sensors.data)
     linker.complete(0, min(len(inputs), len(sensors)))
-    linking = traced(linker, inputs)
-    give_back(network, linker)
+    linking = copy_linking(linker, inputs)
+    return_linker(network, linker)
     return linking
 
 
 def links_all(network: Network, inputs: Indices, sensors: Indices) -> bool:
-    """Say whether every input can be linked, stopping at the first that cannot."""
-    linker = take_linker(network)
+    """Return whether every input can be linked, stopping at the first that cannot."""
+    linker = borrow_linker(network)
     linker.add_terminals(inputs.data, sensors.data)
     rank = linker.complete(len(inputs), len(inputs))
-    give_back(network, linker)
+    return_linker(network, linker)
     return rank == len(inputs)
 
 
 def select(
     network: Network, fixed: Indices, candidates: Indices, *, choose_inputs: bool = False
 ) -> Indices:
-    """Return the places of the candidates that raise the rank, when taken in their order.
+    """Run the greedy algorithm, and return the indices of the candidates that raise the rank.
 
-    They are sensors for the `fixed` inputs, or inputs for the `fixed` sensors.
+    The candidates are tried in the given order. They are sensors for the `fixed` inputs or, with
+    `choose_inputs`, inputs for the `fixed` sensors.
     """
     places = np.empty(len(fixed), np.int32)
-    linker = take_linker(network)
+    linker = borrow_linker(network)
     count = greedy.select(linker, fixed.data, candidates.data, choose_inputs, places.data)
-    give_back(network, linker)
+    return_linker(network, linker)
     return places[:count]
 
 
-def _take_pairing(network: Network) -> BipartiteMatcher:
+def _take_matcher(network: Network) -> BipartiteMatcher:
     try:
-        pairing: BipartiteMatcher = network._workspaces[BipartiteMatcher].pop()
+        matcher: BipartiteMatcher = network._workspaces[BipartiteMatcher].pop()
     except IndexError:
         return BipartiteMatcher(*network._successors.views())
-    return pairing
+    return matcher
 
 
-def own_successors(network: Network, inputs: Indices) -> Indices | None:
-    """Return a distinct successor for each input, none an input itself, or None if impossible."""
+def matched_successors(network: Network, inputs: Indices) -> Indices | None:
+    """Match each input to a distinct successor that is not an input; None if that fails."""
     sensors = np.empty(len(inputs), np.int32)
-    pairing = _take_pairing(network)
-    is_complete = pairing.match_all(inputs.data, sensors.data)
-    network._workspaces[BipartiteMatcher].append(pairing)
+    matcher = _take_matcher(network)
+    is_complete = matcher.match_all(inputs.data, sensors.data)
+    network._workspaces[BipartiteMatcher].append(matcher)
     return sensors if is_complete else None
 
 
 def longest_prefix(network: Network, ranking: Indices) -> int:
-    """Count the ranking's first nodes that can be inputs, when all others may be measured."""
-    pairing = _take_pairing(network)
-    count = pairing.longest_prefix(ranking.data)
-    network._workspaces[BipartiteMatcher].append(pairing)
+    """Return how many of the ranking's first nodes can be inputs if all others are sensors."""
+    matcher = _take_matcher(network)
+    count = matcher.longest_prefix(ranking.data)
+    network._workspaces[BipartiteMatcher].append(matcher)
     return count

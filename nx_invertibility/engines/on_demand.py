@@ -1,8 +1,8 @@
 """The native search on a large NetworkX graph, without converting the graph first.
 
-A question with few inputs mostly touches a small share of the rows. These are read as the search
-needs them, until that has cost a fixed share of what a snapshot would. Then `ReadBudgetError`
-tells the caller to take the snapshot.
+A query with few inputs usually visits a small share of the nodes. Their adjacency dicts are read as
+the search needs them. Once the reading has cost a fixed share of a full conversion,
+`ReadBudgetError` tells the caller to convert the graph instead.
 """
 
 from collections.abc import Iterable
@@ -12,8 +12,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from nx_invertibility.arcs import MOST_ARCS, Arcs
-from nx_invertibility.engines.disjoint_paths import Linking
+from nx_invertibility.arcs import MAX_ARCS, Arcs
+from nx_invertibility.engines.linking import Linking
 from nx_invertibility.kernels import is_compiled
 from nx_invertibility.kernels.linker import Linker
 from nx_invertibility.kernels.row_reader import RowReader, count_arcs, in_node_order
@@ -21,20 +21,20 @@ from nx_invertibility.kernels.runtime import Indices, Mask, ReadBudgetError
 from nx_invertibility.labels import ObjectLabels
 from nx_invertibility.network import Network, overridden_accessor
 
-# A smaller graph is converted in about a millisecond, and may be drawn whole.
-LEAST_NODES = 5000
+# A smaller graph is converted in about a millisecond, and its result can then be drawn in full.
+MIN_NODES = 5000
 
-# The budget is one neighbour for so many of the graph's nodes and arcs, where a node counts double.
+# The search may read (2 N + E) / share neighbours.
 _COMPILED_SHARE = 24
 _INTERPRETED_SHARE = 48
 
-# A search seldom ends before it has read this many neighbours for each node that it starts from.
-_LEAST_READS_PER_END = 16
+# A search seldom ends before it has read this many neighbours for each input and sensor.
+_MIN_READS_PER_TERMINAL = 16
 
 
-def is_worth_trying(G: Any, engine: str = "auto") -> bool:
-    """Say whether `G` is a large NetworkX graph, and the engine is ours."""
-    if not isinstance(G, nx.Graph) or engine not in ("auto", "native") or len(G) < LEAST_NODES:
+def can_search_on_demand(G: Any, engine: str = "auto") -> bool:
+    """Return whether `G` is a large, plain NetworkX graph and the engine is the native one."""
+    if not isinstance(G, nx.Graph) or engine not in ("auto", "native") or len(G) < MIN_NODES:
         return False
     return overridden_accessor(G) is None
 
@@ -47,23 +47,26 @@ def _budget_with_arcs(G: nx.Graph) -> int:
     return _budget(len(G), count_arcs(G._adj))
 
 
-class GraphPart:
-    """The part of a graph that one search has read. Its nodes are numbered as they were met."""
+class PartialGraph:
+    """The part of a graph that one search has read.
 
-    def __init__(self, G: nx.Graph, ends: int = 0) -> None:
-        """Prepare for a search that starts from `ends` nodes."""
+    Nodes are identified by *numbers*, given in the order in which the search encounters them.
+    """
+
+    def __init__(self, G: nx.Graph, terminals: int = 0) -> None:
+        """Prepare for a search with this many inputs and sensors together."""
         self._G, size = G, len(G)
         # Counting the arcs takes a pass over the nodes, so it waits until it is needed. In a
         # filtered view it would take as long as the snapshot.
         larger_budget = partial(_budget_with_arcs, G) if type(G._adj) is dict else None
         max_nodes = size // 4
-        if ends * _LEAST_READS_PER_END > max_nodes:
+        if terminals * _MIN_READS_PER_TERMINAL > max_nodes:
             raise ReadBudgetError
         self._reader = reader = RowReader(
             G._adj,
             G._pred if G.is_directed() else G._adj,
             max_nodes,
-            min(2 * size, MOST_ARCS),
+            min(2 * size, MAX_ARCS),
             _budget(size, 0),
             larger_budget,
         )
@@ -80,22 +83,25 @@ class GraphPart:
         return len(self._reader.labels)
 
     def numbers(self, nodes: Iterable[Any]) -> Indices:
-        """Return the numbers of nodes of the graph."""
+        """Return the numbers of these nodes, assigning new numbers where needed."""
         return np.fromiter(map(self._reader.number, nodes), np.int32)
 
     def in_fixed_order(self, nodes: list[Any]) -> list[Any]:
-        """Put distinct nodes into an order that does not depend on the one they came in."""
+        """Sort distinct nodes into an order that does not depend on the caller's order."""
         kinds = set(map(type, nodes))
         if kinds <= {str, np.str_} or kinds <= {int, np.int32, np.int64}:
             return sorted(nodes)
         return self.in_node_order(nodes)
 
     def in_node_order(self, nodes: Iterable[Any]) -> list[Any]:
-        """Return the graph's own objects for these nodes, in its order. That takes a pass."""
+        """Return the graph's own objects for these nodes, in node order. This takes O(N)."""
         return in_node_order(self._G._node, set(nodes))
 
     def labels(self, numbers: Indices) -> list[Any]:
-        """Return the graph's own object for each number; a row may hold one that only equals it."""
+        """Return the graph's own node object for each number.
+
+        An adjacency dict may hold a different object that merely compares equal, such as 1.0 for 1.
+        """
         met = [self._reader.labels[number] for number in numbers.tolist()]
         own = {node: node for node in self.in_node_order(met)}
         return [own[node] for node in met]
@@ -114,9 +120,10 @@ class GraphPart:
         return Arcs.gathered(np.asarray(self._reader.ends), *self._spans(backward))
 
     def excerpt(self, linking: Linking, others: Indices, rows: Indices) -> tuple[Network, Indices]:
-        """Take a snapshot of the paths, some `others` nodes, and the successors of `rows`.
+        """Return a `Network` of the paths, the nodes `others`, and the arcs that leave `rows`.
 
-        Return it with each number's position in it. It keeps the graph's node order.
+        The second return value maps each node's number to its position in that network, which keeps
+        the graph's node order.
         """
         tails, heads = linking.arcs()
         if len(rows):
@@ -130,10 +137,11 @@ class GraphPart:
         network = self._snapshot(nodes, position[tails], position[heads], self._G.is_directed())
         return network, position
 
-    def around(self, inputs: list[Any], others: list[Any]) -> Network:
-        """Return the inputs, their successors and some other nodes, as a network to choose in.
+    def neighbourhood(self, inputs: list[Any], others: list[Any]) -> Network:
+        """Return a `Network` of the inputs, their successors and `others`, for choosing sensors.
 
-        It holds the inputs' rows alone, but its linker searches the whole graph.
+        The network holds only the arcs that leave the inputs, but its linker searches the whole
+        graph.
         """
         rows = [list(self._G._adj[node]) for node in inputs]
         if sum(map(len, rows)) > self._reader.max_nodes:

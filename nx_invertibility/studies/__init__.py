@@ -1,4 +1,4 @@
-"""How likely is a network to be invertible? Random networks, sampling and plots."""
+"""Monte Carlo studies of how often a network is invertible: ensembles, sampling and plots."""
 
 import lazy_loader
 

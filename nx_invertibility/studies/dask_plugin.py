@@ -1,8 +1,8 @@
-"""Keeps a study's network on every worker of a Dask cluster.
+"""A Dask plugin that keeps a study's network on every worker of a cluster.
 
-Scattered data would be lost with the workers that hold it, and Dask's memory manager drops a
-task's result from a worker between two chunks. A plugin stays, and also reaches workers that
-join or restart later.
+Scattered data would be lost with the workers that hold it, and Dask's memory manager can drop a
+task's result from a worker between two chunks. A plugin persists, and also reaches workers that
+join or restart later. This module is separate because importing it needs Dask.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ class HeldTrials:
         self.name = f"nx-invertibility-{uuid4().hex}"
 
     def count(self, chunk: Chunk) -> list[int]:
-        """Count with this worker's copy."""
+        """Count a chunk's invertible samples, using this worker's copy of the trials."""
         holder: _Holder = get_worker().plugins[self.name]
         return holder.trials.count(chunk)
 

@@ -1,21 +1,20 @@
-"""The paper's two kinds of random network."""
+"""The two random graph models of Kahl et al. (2019): Erdős–Rényi and static scale-free."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arcs import check_size
+from nx_invertibility.arguments import Seed, positive_integer, random_generator
 from nx_invertibility.network import Network
-from nx_invertibility.seeds import Seed, random_generator
-from nx_invertibility.studies.arguments import positive_integer
 
-# Above this share of all possible arcs, rejection sampling draws too many repeats.
+# Above this fraction of all possible arcs, rejection sampling draws too many duplicates.
 _DENSE = 0.05
 
 
 def erdos_renyi(n: int, mean_degree: float, *, seed: Seed = None) -> Network:
     """Draw a directed graph in which every arc exists independently, with the same probability.
 
-    This is the directed form of the model G(n, p) [1]_.
+    This is the directed form of the model G(n, p), with ``p = mean_degree / (2 (n - 1))``.
 
     Parameters
     ----------
@@ -24,7 +23,7 @@ def erdos_renyi(n: int, mean_degree: float, *, seed: Seed = None) -> Network:
     mean_degree : float
         The expected value of 2E/N, which counts arcs in plus arcs out.
     seed : int or numpy.random.Generator, optional
-        Fixes the graph.
+        Seeds the random draws.
 
     Returns
     -------
@@ -41,11 +40,6 @@ def erdos_renyi(n: int, mean_degree: float, *, seed: Seed = None) -> Network:
     static_scale_free
     invertibility_probability : Takes a generator as an ensemble.
 
-    References
-    ----------
-    .. [1] E. N. Gilbert, "Random graphs", Annals of Mathematical Statistics 30(4), 1141-1144,
-       1959.
-
     Examples
     --------
     >>> nxi.studies.erdos_renyi(1000, 6, seed=1)
@@ -61,10 +55,11 @@ def erdos_renyi(n: int, mean_degree: float, *, seed: Seed = None) -> Network:
 
 
 def static_scale_free(n: int, mean_degree: float, gamma: float, *, seed: Seed = None) -> Network:
-    """Draw a directed graph from the static model of Goh, Kahng and Kim [1]_.
+    """Draw a directed graph from the static scale-free model of Goh, Kahng and Kim (2001).
 
-    Node i has the weight ``(i + 1) ** (-1 / (gamma - 1))``. Both ends of an arc are drawn by
-    weight, skipping loops and repeats, until there are enough arcs.
+    Node i has the weight ``(i + 1) ** (-1 / (gamma - 1))``. Both ends of an arc are drawn with
+    probabilities proportional to the weights, skipping self-loops and duplicates, until there are
+    enough arcs.
 
     Parameters
     ----------
@@ -75,7 +70,7 @@ def static_scale_free(n: int, mean_degree: float, gamma: float, *, seed: Seed = 
     gamma : float
         The exponent of the degrees' power law, at least 2.
     seed : int or numpy.random.Generator, optional
-        Fixes the graph.
+        Seeds the random draws.
 
     Returns
     -------
@@ -94,8 +89,8 @@ def static_scale_free(n: int, mean_degree: float, gamma: float, *, seed: Seed = 
 
     References
     ----------
-    .. [1] K.-I. Goh, B. Kahng and D. Kim, "Universal behavior of load distribution in scale-free
-       networks", Physical Review Letters 87, 278701, 2001.
+    Goh, Kahng and Kim (2001). Universal behavior of load distribution in scale-free networks.
+    Physical Review Letters 87, 278701.
 
     Examples
     --------
@@ -143,9 +138,10 @@ def _by_rejection(
 def _by_exponential_keys(
     weights: NDArray[np.float64], count: int, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Sample the same distribution in one step, by Efraimidis and Spirakis's weighted sampling.
+    """Sample from the distribution of `_by_rejection` in one step, using O(n²) memory.
 
-    Each arc gets an exponential waiting time until it is first drawn, and the earliest are kept.
+    Each possible arc gets an exponential waiting time until it is first drawn, and the arcs with
+    the `count` shortest times are kept.
     """
     times = rng.exponential(1 / np.outer(weights, weights))
     np.fill_diagonal(times, np.inf)

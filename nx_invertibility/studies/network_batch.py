@@ -1,4 +1,4 @@
-"""One study on several networks, whose table is saved as its rows are finished."""
+"""One study on several networks, for the command line. The table is saved as it grows."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,22 +6,22 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from nx_invertibility.arguments import random_key
 from nx_invertibility.drawing.style import save_figure
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.files.output import write_table
 from nx_invertibility.network import Network
-from nx_invertibility.studies.arguments import check_fits, checked_sizes, random_key
 from nx_invertibility.studies.plots import plot_curves, plot_heatmap
-from nx_invertibility.studies.probability import Row, finished_rows
-from nx_invertibility.studies.trials import NetworkTrials, Scheme
+from nx_invertibility.studies.probability import Estimate, finished_estimates
+from nx_invertibility.studies.trials import NetworkTrials, Scheme, check_fits, checked_sizes
 
-COLUMNS = ("network", *Row._fields)
+COLUMNS = ("network", *Estimate._fields)
 
 _SECONDS_BETWEEN_SAVES = 0.5
 
 
 class NetworkBatch:
-    """Each network gets the numbers that `invertibility_probability` gives it with this seed."""
+    """For each network, the estimates that `invertibility_probability` gives for the same seed."""
 
     def __init__(
         self, networks: Mapping[str, Network], spans: Sequence[range], scheme: Scheme
@@ -44,11 +44,11 @@ class NetworkBatch:
         try:
             for name, network in self.networks.items():
                 trials = NetworkTrials(network, self.scheme, random_key(seed))
-                rows = finished_rows(trials, self.sizes, samples, n_jobs, progress, name)
+                rows = finished_estimates(trials, self.sizes, samples, n_jobs, progress, name)
                 with closing(rows):
                     for row in rows:
                         self.rows.append((name, *row))
-                        # Saving on the way also covers a process that is killed outright.
+                        # Saving along the way keeps the results even if the process is killed.
                         if out and time.monotonic() >= next_save:
                             write_table(out, COLUMNS, self.rows)
                             next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
@@ -70,7 +70,7 @@ class NetworkBatch:
         save_figure(figure, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the rows as JSON can hold them."""
+        """Return the rows as JSON-compatible data."""
         return {"rows": [dict(zip(COLUMNS, row, strict=True)) for row in self.rows]}
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""Pictures of the tables that `invertibility_probability` returns."""
+"""Plots of the tables that `invertibility_probability` returns."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,20 +12,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-Tables: TypeAlias = "DataFrame | Mapping[Any, DataFrame]"
+TableName: TypeAlias = Any  # any hashable object; the plot shows its text
+Tables: TypeAlias = "DataFrame | Mapping[TableName, DataFrame]"
 
 _MARKERS = "os^Dv<>PX*"
 _LINES = ("-", "--", ":")
 _LONGEST_NAME = 40
-_MOST_MARKERS = 25
-_MOST_TICKS = 10
-_MOST_NAMES_INSIDE = 5
+_MAX_MARKERS = 25
+_MAX_TICKS = 10
+_MAX_NAMES_INSIDE = 5
 _SIZE_LABEL = "number of inputs $M$"
 _RHO_LABEL = r"probability of invertibility $\rho$"
 
 
 def plot_curves(tables: Tables, *, x: str = "size", ax: "Axes | None" = None) -> "Axes":
-    """Draw ρ as a curve for each table, with its interval as a band.
+    """Plot the probability of invertibility, ρ, for each table, with its interval as a band.
 
     Parameters
     ----------
@@ -45,12 +46,6 @@ def plot_curves(tables: Tables, *, x: str = "size", ax: "Axes | None" = None) ->
     --------
     invertibility_probability, plot_heatmap
 
-    References
-    ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
-
     Examples
     --------
     >>> table = nxi.studies.invertibility_probability(nx.karate_club_graph(), range(1, 11), seed=1)
@@ -66,7 +61,7 @@ def plot_curves(tables: Tables, *, x: str = "size", ax: "Axes | None" = None) ->
             linestyle=_LINES[index // len(PALETTE) % len(_LINES)],
             marker=_MARKERS[index % len(_MARKERS)],
             markersize=4,
-            markevery=-(-len(table) // _MOST_MARKERS),
+            markevery=-(-len(table) // _MAX_MARKERS),
             label=name,
         )
         if "low" in table and "high" in table:
@@ -76,7 +71,7 @@ def plot_curves(tables: Tables, *, x: str = "size", ax: "Axes | None" = None) ->
     ax.set(ylabel=_RHO_LABEL, ylim=(-0.03, 1.03))
     if x == "size" and ax.get_xscale() == "linear":
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    if len(named) > _MOST_NAMES_INSIDE:
+    if len(named) > _MAX_NAMES_INSIDE:
         ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     elif None not in named:
         ax.legend(frameon=False)
@@ -86,13 +81,13 @@ def plot_curves(tables: Tables, *, x: str = "size", ax: "Axes | None" = None) ->
 def plot_heatmap(
     tables: Tables,
     *,
-    notes: Mapping[Any, object] | None = None,
+    notes: Mapping[TableName, object] | None = None,
     colorbar: bool = True,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw ρ as a colour, with a row for each table and a column for each size.
+    """Plot the probability of invertibility as a heat map of tables (rows) by sizes (columns).
 
-    This is the layout of Fig. 12 in [1]_.
+    Each cell's colour shows the column ``rho`` for one table and one number of inputs.
 
     Parameters
     ----------
@@ -100,9 +95,9 @@ def plot_heatmap(
         From `invertibility_probability`. A column ``network`` splits one table into several. A
         size that a table lacks stays blank.
     notes : dict, optional
-        From a table's name to what is written right of its row, such as its largest size.
+        Maps a table's name to a note to the right of its row, such as its largest size.
     colorbar : bool
-        Whether to add the scale.
+        Whether to add a colour bar.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
 
@@ -113,12 +108,6 @@ def plot_heatmap(
     See Also
     --------
     invertibility_probability, plot_curves
-
-    References
-    ----------
-    .. [1] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural
-       invertibility and optimal sensor node placement for error and input reconstruction in
-       dynamic systems", Physical Review X 9, 041046, 2019.
 
     Examples
     --------
@@ -139,7 +128,7 @@ def plot_heatmap(
         row[sizes.searchsorted(table["size"])] = table["rho"]
     ax = ax or _new_axes(7.0, 1.8 + 0.28 * len(named))
     image = ax.imshow(grid, vmin=0, vmax=1, cmap="viridis", aspect="auto", interpolation="nearest")
-    columns = range(0, len(sizes), -(-len(sizes) // _MOST_TICKS))
+    columns = range(0, len(sizes), -(-len(sizes) // _MAX_TICKS))
     ax.set_xticks(columns, [str(sizes[column]) for column in columns])
     ax.set_yticks(range(len(named)), _labels(named))
     ax.set_xlabel(_SIZE_LABEL)

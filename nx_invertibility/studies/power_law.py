@@ -1,6 +1,12 @@
-"""A discrete power law for the tail of the degrees, by maximum likelihood.
+"""A maximum-likelihood fit of a discrete power law to the tail of a degree distribution.
 
-The method is that of Clauset, Shalizi and Newman, SIAM Review 51 (2009).
+For k >= k_min the law is ``P(k) = k ** -gamma / zeta(gamma, k_min)``, with the Hurwitz zeta
+function.
+
+References
+----------
+Clauset, Shalizi and Newman (2009). Power-law distributions in empirical data. SIAM Review 51,
+661-703.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +23,7 @@ _SIGNIFICANCE = 0.05
 
 
 class PowerLaw(NamedTuple):
-    """P(k) is proportional to ``k ** -gamma`` from `start` on."""
+    """A fitted law: P(k) is proportional to ``k ** -gamma`` for ``k >= start``."""
 
     gamma: float
     start: int
@@ -25,7 +31,7 @@ class PowerLaw(NamedTuple):
 
 
 def fit_power_law(degrees: NDArray[Any]) -> PowerLaw | None:
-    """Fit every tail of positive integers by maximum likelihood; return the closest fit, if any."""
+    """Fit each tail of the positive degrees; return the fit of smallest distance, or None."""
     values, counts = np.unique(degrees, return_counts=True)
     lengths = counts[::-1].cumsum()[::-1]
     fits = [
@@ -49,7 +55,7 @@ def _fit_tail(values: NDArray[Any], counts: NDArray[Any]) -> PowerLaw | None:
     shares = counts / counts.sum()
     above = 1 - shares.cumsum()
     total = zeta(gamma, start)
-    # The data's distribution is a staircase: the widest gap lies on one side of a step.
+    # The empirical distribution is a step function, so the largest gap lies just beside a step.
     distance = max(
         np.abs(above - zeta(gamma, values + 1) / total).max(),
         np.abs(above + shares - zeta(gamma, values) / total).max(),
@@ -58,7 +64,7 @@ def _fit_tail(values: NDArray[Any], counts: NDArray[Any]) -> PowerLaw | None:
 
 
 def beats_exponential(degrees: NDArray[Any], law: PowerLaw) -> bool:
-    """Say whether the law explains its tail better than an exponential, by Vuong's test."""
+    """Return whether the law explains its tail better than an exponential, by Vuong's test."""
     tail = degrees[degrees >= law.start].astype(float)
     if len(tail) < _SHORTEST_TAIL:
         return False

@@ -1,4 +1,4 @@
-"""How often is a choice of inputs and sensors invertible?"""
+"""`invertibility_probability`: how often is a random choice of inputs and sensors invertible?"""
 
 import math
 from collections import Counter
@@ -11,9 +11,8 @@ from tqdm.auto import tqdm
 
 from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.algorithms.preparation import is_model, prepare
+from nx_invertibility.arguments import Seed, positive_integer, random_key
 from nx_invertibility.extras import needs_extra
-from nx_invertibility.seeds import Seed
-from nx_invertibility.studies.arguments import checked_sizes, positive_integer, random_key
 from nx_invertibility.studies.trials import (
     Degree,
     EnsembleTrials,
@@ -22,17 +21,18 @@ from nx_invertibility.studies.trials import (
     Scheme,
     Sensors,
     Trials,
+    checked_sizes,
 )
 from nx_invertibility.studies.workers import counted_chunks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_Z = NormalDist().inv_cdf(0.975)
+_NORMAL_QUANTILE = NormalDist().inv_cdf(0.975)
 
 
-class Row(NamedTuple):
-    """The estimate for one number of inputs."""
+class Estimate(NamedTuple):
+    """The estimated probability `rho` for `size` inputs, with its 95% confidence interval."""
 
     size: int
     rho: float
@@ -57,26 +57,29 @@ def invertibility_probability(
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network, or function
-        A function makes an ensemble: it is called with an integer seed for each sample (by
-        keyword, if it has a parameter ``seed``) and returns a graph, which serves all sizes.
+    G : graph, Network or function
+        A function defines an ensemble of graphs: it is called with an integer seed for each sample
+        (by
+        keyword, if it has a parameter ``seed``) and returns a graph, which is used for all sizes.
     sizes : int or iterable of int
         The values of M, each from 1 to half the number of nodes.
     inputs : {"uniform", "hubs"}
         Drawn at random, or the M nodes of highest degree, ties in node order.
     sensors : {"uniform", "hubs", "placed"}
-        The same, or placed as well as possible on any nodes that are not inputs. Hubs are taken
-        before the other set is drawn; if both sets are hubs, the inputs go first.
+        "uniform" and "hubs" are as for the inputs. "placed" chooses the best sensors among all
+        nodes that are not inputs. Hubs are taken before the other set is drawn; if both sets are
+        hubs, the inputs get the highest degrees.
     degree : {"total", "out"}, optional
-        What ranks the hubs. By default as in [1]_: the out-degree if the sensors are
-        placed (scenario III), else in-degree plus out-degree (Fig. 8). Self-loops do not count.
+        The degree by which hubs are ranked. The default follows Kahl et al. (2019): the out-degree
+        if the sensors are placed (their scenario III), else in-degree plus out-degree (their Fig.
+        8). Self-loops do not count.
     samples : int
         The number of draws for each size.
     seed : int or numpy.random.Generator, optional
-        Fixes the numbers, whatever the workers and the other sizes are.
+        Seeds the draws. A size's estimate depends on neither the workers nor the other sizes.
     n_jobs : int, optional
         The number of processes, -1 for all cores. By default one, unless
-        ``joblib.parallel_config`` says otherwise; any of its backends serves, and
+        ``joblib.parallel_config`` says otherwise; any joblib backend works, and
         ``backend="dask"`` uses a cluster.
     progress : bool
         Show a progress bar.
@@ -84,7 +87,7 @@ def invertibility_probability(
     Returns
     -------
     pandas.DataFrame
-        A row for each size, with ``size``, ``rho``, the 95% Wilson interval [2]_ from ``low`` to
+        A row for each size, with ``size``, ``rho``, the 95% Wilson interval from ``low`` to
         ``high``, and ``samples``. Where nothing is random (one graph, hubs as inputs, and sensors
         that are not uniform), one sample gives the exact answer, and the interval has no width.
 
@@ -100,11 +103,12 @@ def invertibility_probability(
 
     References
     ----------
-    .. [1] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural
-       invertibility and optimal sensor node placement for error and input reconstruction in
-       dynamic systems", Physical Review X 9, 041046, 2019.
-    .. [2] E. B. Wilson, "Probable inference, the law of succession, and statistical inference",
-       Journal of the American Statistical Association 22(158), 209-212, 1927.
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
+
+    Wilson (1927). Probable inference, the law of succession, and statistical inference. Journal of
+    the American Statistical Association 22, 209-212.
 
     Examples
     --------
@@ -126,18 +130,18 @@ def invertibility_probability(
     else:
         network = prepare(G)
         trials, sizes = NetworkTrials(network, scheme, key), checked_sizes(sizes, len(network))
-    return DataFrame(list(finished_rows(trials, sizes, samples, n_jobs, progress)))
+    return DataFrame(list(finished_estimates(trials, sizes, samples, n_jobs, progress)))
 
 
-def finished_rows(
+def finished_estimates(
     trials: Trials,
     sizes: tuple[int, ...],
     samples: int,
     n_jobs: int | None,
     progress: bool,
     title: str | None = None,
-) -> Generator[Row, None, None]:
-    """Yield each size's row as soon as all its samples are counted."""
+) -> Generator[Estimate, None, None]:
+    """Yield the estimate for each size as soon as all its samples are counted."""
     samples = positive_integer("samples", samples)
     if trials.is_exact:
         samples = 1
@@ -156,12 +160,12 @@ def finished_rows(
                 if chunk.last == samples:
                     rho = invertible[size] / samples
                     low, high = (rho, rho) if trials.is_exact else wilson_interval(rho, samples)
-                    yield Row(size, rho, low, high, samples)
+                    yield Estimate(size, rho, low, high, samples)
 
 
 def wilson_interval(share: float, samples: int) -> tuple[float, float]:
     """Return Wilson's 95% score interval of a proportion."""
-    shrinkage = _Z**2 / samples
+    shrinkage = _NORMAL_QUANTILE**2 / samples
     centre = (share + shrinkage / 2) / (1 + shrinkage)
     radius = math.sqrt(shrinkage * (share * (1 - share) + shrinkage / 4)) / (1 + shrinkage)
     # Rounding must not move an end off 0 or 1.

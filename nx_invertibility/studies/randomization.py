@@ -1,17 +1,16 @@
-"""The null model that keeps every degree."""
+"""`degree_preserving_randomization`: a null model that keeps every node's degrees."""
 
 import numpy as np
 
 from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.algorithms.preparation import prepare
+from nx_invertibility.arguments import Seed, random_key
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.kernels.sampling import Rewiring
 from nx_invertibility.network import Network
-from nx_invertibility.seeds import Seed
-from nx_invertibility.studies.arguments import random_key
 
 _STEPS_PER_ARC = 20
-_LEAST_STEPS = 500
+_MIN_STEPS = 500
 
 
 def degree_preserving_randomization(G: Graph, *, seed: Seed = None) -> Network:
@@ -19,10 +18,10 @@ def degree_preserving_randomization(G: Graph, *, seed: Seed = None) -> Network:
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph or Network
+    G : graph or Network
         Parallel edges count once. An undirected edge is two arcs, which move independently.
     seed : int or numpy.random.Generator, optional
-        Fixes the result.
+        Seeds the random swaps.
 
     Returns
     -------
@@ -35,15 +34,16 @@ def degree_preserving_randomization(G: Graph, *, seed: Seed = None) -> Network:
 
     Notes
     -----
-    This is Maslov and Sneppen's swap of two arcs' heads [1]_, tried 20 times for each arc. Directed
-    triangles are also reversed, since swaps alone cannot reach every graph with these degrees. The
-    number of tries is fixed, so it also ends where no swap is possible. A graph with more than
-    half of all possible arcs is rewired through its complement, where fewer tries are refused.
+    The heads of two random arcs are swapped (Maslov and Sneppen 2002), with 20 attempts for each
+    arc. Directed triangles are also reversed, since swaps alone cannot reach every graph with these
+    degrees. The number of attempts is fixed, so the function also returns if no swap is possible. A
+    graph with more than half of all possible arcs is rewired through its complement, in which fewer
+    attempts are rejected.
 
     References
     ----------
-    .. [1] S. Maslov and K. Sneppen, "Specificity and stability in topology of protein networks",
-       Science 296, 910-913, 2002.
+    Maslov and Sneppen (2002). Specificity and stability in topology of protein networks. Science
+    296, 910-913.
 
     Examples
     --------
@@ -75,7 +75,7 @@ def _rewired(size: int, tails: Indices, heads: Indices, key: int) -> Indices:
     heads = heads.copy()
     if len(heads):
         starts = tails.searchsorted(np.arange(size + 1)).astype(np.int32)
-        steps = _LEAST_STEPS + _STEPS_PER_ARC * len(heads)
+        steps = _MIN_STEPS + _STEPS_PER_ARC * len(heads)
         Rewiring(starts.data, tails.data, heads.data).run(steps, key)
     return heads
 

@@ -1,27 +1,26 @@
-"""A network's row in the paper's Table I."""
-
-from typing import Any
+"""`network_summary`: the statistics of a network that Table I of Kahl et al. (2019) lists."""
 
 from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.algorithms.preparation import prepare
+from nx_invertibility.node_set import JsonDict
 from nx_invertibility.studies.power_law import beats_exponential, fit_power_law
 
 
-def network_summary(G: Graph) -> dict[str, Any]:
+def network_summary(G: Graph) -> JsonDict:
     """Count a network's nodes and arcs, and fit a power law to its degrees.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph or Network
+    G : graph or Network
         An undirected edge is two arcs.
 
     Returns
     -------
     dict
         nodes
-            N. As in Table I of [2]_, nodes without any arc are left out.
+            N. As in Table I of Kahl et al. (2019), nodes without any arc are left out.
         isolated
-            How many were left out.
+            The number of nodes that were left out.
         edges
             E, the distinct arcs, self-loops included.
         mean_degree
@@ -40,16 +39,17 @@ def network_summary(G: Graph) -> dict[str, Any]:
     Notes
     -----
     The law is discrete, and `k_min` minimises its Kolmogorov-Smirnov distance to the data, among
-    the tails of at least 50 nodes [1]_. `scale_free` does not rule out other heavy tails, such as
-    the log-normal.
+    the tails of at least 50 nodes (Clauset, Shalizi and Newman 2009). `scale_free` does not rule
+    out other heavy tails, such as the log-normal.
 
     References
     ----------
-    .. [1] A. Clauset, C. R. Shalizi and M. E. J. Newman, "Power-law distributions in empirical
-       data", SIAM Review 51(4), 661-703, 2009.
-    .. [2] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural
-       invertibility and optimal sensor node placement for error and input reconstruction in
-       dynamic systems", Physical Review X 9, 041046, 2019.
+    Clauset, Shalizi and Newman (2009). Power-law distributions in empirical data. SIAM Review 51,
+    661-703.
+
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
     Examples
     --------

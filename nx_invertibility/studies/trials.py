@@ -1,31 +1,35 @@
-"""What a worker holds, one network or an ensemble, and how it counts a chunk of samples."""
+"""The sampling of a study: its sizes, its scheme, and the counting of invertible samples.
+
+A *size* is a number of inputs, M. A *sample* is one choice of M inputs and M sensors. Samples are
+numbered, and are counted in chunks, so that workers can share them.
+"""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from nx_invertibility.adapters.prepare import Graph, prepare
-from nx_invertibility.algorithms.degrees import highest_first, out_degrees, total_degrees
+from nx_invertibility.arguments import positive_integer
 from nx_invertibility.errors import check_option
 from nx_invertibility.kernels.bipartite import BipartiteMatcher
 from nx_invertibility.kernels.linker import Linker
 from nx_invertibility.kernels.sampling import Sampler, random_word
-from nx_invertibility.network import Network
-from nx_invertibility.studies.arguments import check_fits
+from nx_invertibility.network import Network, highest_first, out_degrees, total_degrees
+from nx_invertibility.wording import counted
 
 Inputs = Literal["uniform", "hubs"]
 Sensors = Literal["uniform", "hubs", "placed"]
 Degree = Literal["total", "out"]
 
-# A chunk takes milliseconds on a common network; joblib bundles those that prove too short.
+# A chunk takes milliseconds on a typical network. joblib batches chunks that are too short.
 _INPUTS_PER_CHUNK = 20_000
 _GRAPHS_PER_CHUNK = 5
 # Long runs get larger chunks, since each costs the dispatching process some time.
 _CHUNKS_PER_SIZE = 16
-_MOST_GROWTH = 32
+_MAX_CHUNK_GROWTH = 32
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Scheme:
 
     @property
     def ranks_by_out_degree(self) -> bool:
-        """Whether hubs are ranked by out-degree (the paper's scenario III), not total degree."""
+        """Whether hubs are ranked by out-degree rather than by total degree."""
         return self.sensors == "placed" if self.degree is None else self.degree == "out"
 
 
@@ -64,7 +68,7 @@ class Chunk(NamedTuple):
 
 
 class NetworkTrials:
-    """Samples on one network. It holds only arrays, so workers get no labels or attributes."""
+    """Counts samples on one network. It holds only arrays, so no labels are sent to workers."""
 
     def __init__(self, network: Network, scheme: Scheme, key: int) -> None:
         self.scheme = scheme
@@ -83,10 +87,10 @@ class NetworkTrials:
         return {**self.__dict__, "_workspaces": []}
 
     def chunks(self, sizes: tuple[int, ...], samples: int) -> Iterator[Chunk]:
-        """Split the work so that one size is finished after the other."""
+        """Split the samples into chunks, finishing each size before the next."""
         for size in sizes:
-            least = max(_INPUTS_PER_CHUNK // size, 1)
-            step = min(max(samples // _CHUNKS_PER_SIZE, least), _MOST_GROWTH * least)
+            min_step = max(_INPUTS_PER_CHUNK // size, 1)
+            step = min(max(samples // _CHUNKS_PER_SIZE, min_step), _MAX_CHUNK_GROWTH * min_step)
             for first in range(0, samples, step):
                 yield Chunk((size,), first, min(first + step, samples))
 
@@ -106,7 +110,7 @@ class NetworkTrials:
         return counts
 
     def _take_workspace(self) -> tuple[Sampler, Linker | BipartiteMatcher]:
-        """Return scratch memory for one thread. It is reused only after a count that finished."""
+        """Borrow working memory for one thread. It is reused only if the count finishes."""
         try:
             return self._workspaces.pop()
         except IndexError:
@@ -116,7 +120,7 @@ class NetworkTrials:
 
 
 class EnsembleTrials:
-    """Samples that each have a graph of their own, which serves all sizes."""
+    """Counts samples of an ensemble. Each sample draws one graph, and uses it for all sizes."""
 
     is_exact = False
 
@@ -127,7 +131,7 @@ class EnsembleTrials:
         self.key = key
 
     def chunks(self, sizes: tuple[int, ...], samples: int) -> Iterator[Chunk]:
-        """Split the work by graphs."""
+        """Split the samples into chunks of a few graphs each."""
         for first in range(0, samples, _GRAPHS_PER_CHUNK):
             yield Chunk(sizes, first, min(first + _GRAPHS_PER_CHUNK, samples))
 
@@ -157,3 +161,30 @@ def _has_seed_keyword(function: Callable[..., Graph]) -> bool:
     except (TypeError, ValueError):  # some built-in functions have no signature
         return False
     return parameter is not None and parameter.kind is not parameter.POSITIONAL_ONLY
+
+
+def check_fits(size: int, nodes: int) -> None:
+    """Raise ValueError if the network is too small for `size` inputs and as many sensors."""
+    if 2 * size > nodes:
+        raise ValueError(
+            f"Size {size:,} is impossible: it takes {2 * size:,} distinct nodes, half as inputs "
+            f"and half as sensors, but the network has {counted(nodes, 'node')}."
+            + (f" The largest size is {nodes // 2:,}." if nodes > 1 else "")
+        )
+
+
+def checked_sizes(sizes: int | Iterable[int], nodes: int | None) -> tuple[int, ...]:
+    """Validate the sizes, and return them in the given order. `nodes` is None if unknown."""
+    if isinstance(sizes, str | bytes):
+        raise TypeError(f"sizes must be integers, such as range(1, 21), not the text {sizes!r}.")
+    found: dict[int, None] = {}
+    for given in sizes if isinstance(sizes, Iterable) else [sizes]:
+        size = positive_integer("A size", given)
+        if nodes is not None:
+            check_fits(size, nodes)
+        if size in found:
+            raise ValueError(f"Size {size} is given twice. List each size once.")
+        found[size] = None
+    if not found:
+        raise ValueError("sizes is empty. Give at least one number of inputs.")
+    return tuple(found)

@@ -1,4 +1,4 @@
-"""Chunks of samples, counted here or by joblib's workers."""
+"""Runs the chunks of a study, in this process or on joblib's workers."""
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -43,9 +43,9 @@ def counted_chunks(
 def _counted_in_batches(
     trials: Trials, chunks: Iterator[Chunk], workers: int
 ) -> Iterator[tuple[Chunk, list[int]]]:
-    """Serve a backend, such as "multiprocessing", that returns nothing until all is done."""
+    """Run chunks in batches, for a backend like "multiprocessing" that cannot stream results."""
     sent: Any = trials
-    if isinstance(trials, EnsembleTrials):  # whose function may be a lambda, which pickle refuses
+    if isinstance(trials, EnsembleTrials):  # its function may be a lambda, which cannot pickle
         sent = joblib.wrap_non_picklable_objects(trials, keep_wrapper=False)
     with joblib.Parallel(workers) as parallel:
         while batch := list(islice(chunks, _CHUNKS_PER_WORKER * workers)):
@@ -57,7 +57,10 @@ def _count(trials: Any, chunk: Chunk) -> tuple[Chunk, list[int]]:
 
 
 def _shared(trials: Trials) -> AbstractContextManager[Any]:
-    """Place the trials on a Dask cluster; joblib itself shares large arrays with local workers."""
+    """Send the trials to the workers of a Dask cluster, if one is used.
+
+    For local workers, joblib itself shares large arrays.
+    """
     client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
     if not hasattr(client, "register_plugin"):
         return nullcontext(trials)

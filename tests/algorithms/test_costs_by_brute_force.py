@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nx_invertibility as nxi
-from nx_invertibility.algorithms.sensors.redundancy import _Design
+from nx_invertibility.algorithms.sensors.redundancy import _RedundantSetSearch
 from oracles import subsets
 
 
@@ -80,7 +80,7 @@ def test_spares_go_in_blocks_as_they_would_one_by_one(seed, failures):
     assert survives(expected)
     for sensor in reversed(ranking):
         expected -= {sensor} if survives(expected - {sensor}) else set()
-    design = _Design(network, np.int32(inputs), np.int32(ranking), np.arange(26.0))
+    design = _RedundantSetSearch(network, np.int32(inputs), np.int32(ranking), np.arange(26.0))
     design.sensors = set(ranking)
     design.drop_spares(failures, np.int32([]))
     assert design.sensors == expected
@@ -98,7 +98,9 @@ def test_fatal_pairs_are_those_of_brute_force():
         network = nxi.prepare(nx.gnm_random_graph(10, 22, seed, directed=True))
         sensors = set(random.Random(seed).sample(range(10), 4 + seed % 2))
         if not in_fatal_losses(network, sensors, 1):
-            design = _Design(network, np.int32([0, 1]), np.int32([*sensors]), np.ones(len(sensors)))
+            design = _RedundantSetSearch(
+                network, np.int32([0, 1]), np.int32([*sensors]), np.ones(len(sensors))
+            )
             design.sensors, expected = sensors, in_fatal_losses(network, sensors, 2)
             assert set(design._in_fatal_pairs().tolist()) == expected
             with_pairs += bool(expected)

@@ -15,8 +15,8 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 import nx_invertibility as nxi
-from nx_invertibility.drawing.layout import in_rows, spread_out
-from nx_invertibility.drawing.linking import save_drawing
+from nx_invertibility.drawing.draw import save_drawing
+from nx_invertibility.drawing.layout import row_layout, spring_layout
 from nx_invertibility.drawing.linking_scene import excerpt, whole_scene
 from nx_invertibility.drawing.painting import PATH_COLOURS
 
@@ -92,10 +92,10 @@ def test_an_excerpt_is_true_to_the_graph_and_counts_what_it_omits(question):
         assert result.bottleneck & set(path) <= set(scene.nodes)
     for tail, head, skipped in scene.blocked:
         assert nx.shortest_path_length(G, tail, head) == skipped + 1
-    for node in scene.loose.get("Inputs that reach no sensor", []):
+    for node in scene.unconnected.get("Inputs that reach no sensor", []):
         assert not result.sensors & {node, *nx.descendants(G, node)}
     assert result or result.unrecoverable & set(scene.nodes)
-    places = in_rows(scene)
+    places = row_layout(scene)
     assert len(set(places.values())) == len(places) == len(scene.nodes) < 130
     counts = {noun: int(n) for n, noun in re.findall(r"(\d+) of \d+ (node|path|input)", scene.note)}
     assert counts.get("node", 0) == len(G) - len(places)
@@ -108,11 +108,11 @@ def test_an_excerpt_is_true_to_the_graph_and_counts_what_it_omits(question):
 def test_no_path_of_an_unrecoverable_input_looks_free(question):
     G, result = question
     for scene in (excerpt(result), whole_scene(result)):
-        entered = {link.head for link in scene.blocked} | scene.rivals.keys()
+        entered = {link.head for link in scene.blocked} | scene.competitors.keys()
         for start in scene.paths.keys() & result.unrecoverable:
             assert entered.intersection(result.paths[start], scene.nodes)
             assert scene.is_whole or any(start in starts for starts, _ in scene.frames)
-        for node, rival in scene.rivals.items():
+        for node, rival in scene.competitors.items():
             own = next(start for start, path in result.paths.items() if node in path)
             assert any({own, rival} <= group for group in result.confounded)
             assert own != rival
@@ -142,7 +142,7 @@ def test_a_small_network_is_shown_whole_with_its_nodes_apart(question):
     scene = whole_scene(result)
     links = [*itertools.chain(*scene.paths.values()), *scene.blocked, *scene.others]
     assert nx.utils.edges_equal(type(G)(link[:2] for link in links).edges, G.edges)
-    places = spread_out(scene)
+    places = spring_layout(scene)
     assert places.keys() == set(G)
     pairs = itertools.combinations(places.values(), 2)
     assert all(np.hypot(a[0] - b[0], a[1] - b[1]) > 0.1 for a, b in pairs)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import nx_invertibility as nxi
 from nx_invertibility.drawing.isolation_scene import GroupScene
-from nx_invertibility.drawing.layout import in_rows
+from nx_invertibility.drawing.layout import row_layout
 from nx_invertibility.drawing.probabilities import draw_probabilities
 
 
@@ -58,7 +58,7 @@ def test_a_scene_of_groups_is_true_to_the_graph(seed, is_whole):
         assert nx.ancestors(tree, bottleneck) == tree.nodes - {bottleneck}
         assert all(nx.shortest_path_length(G, a, b) == skipped + 1 for a, b, skipped in links)
     if not is_whole:
-        places = in_rows(shown.scene)
+        places = row_layout(shown.scene)
         assert len(set(places.values())) == len(places) == len(shown.scene.nodes) < 70
 
 

@@ -29,8 +29,8 @@ def snapshots(monkeypatch):
 
 @pytest.fixture
 def any_size(monkeypatch):
-    monkeypatch.setattr(on_demand, "LEAST_NODES", 0)
-    monkeypatch.setattr(on_demand, "_LEAST_READS_PER_END", 0)
+    monkeypatch.setattr(on_demand, "MIN_NODES", 0)
+    monkeypatch.setattr(on_demand, "_MIN_READS_PER_TERMINAL", 0)
 
 
 def padded(G, count):

@@ -28,13 +28,13 @@ def test_pushes_and_phases_finish_whatever_the_search_left(budget, rounds):
         G, inputs, sensors = draw(seed)
         network = nxi.prepare(G)
         expected = oracles.flow_rank(G, inputs.tolist(), sensors.tolist())
-        linker = native.take_linker(network)
+        linker = native.borrow_linker(network)
         for _ in range(2):
             linker.add_terminals(inputs.data, sensors.data)
             if not linker.search(0, len(inputs), budget):
                 handovers += 1
                 linker.finish_in_bulk(0, len(inputs), rounds)
-            result = make_result(network, inputs, sensors, native.traced(linker, inputs))
+            result = make_result(network, inputs, sensors, native.copy_linking(linker, inputs))
             assert linker.rank == result.rank == expected
             oracles.assert_is_linking(G, result, inputs, sensors)
             linker.clear()
@@ -63,7 +63,7 @@ def test_deep_and_crowded_graphs_agree_with_scipy(count):
 def steps_of_last_query(size, needed):
     """Input 0 reaches nothing; input 1 has a chain to its sensor."""
     chain = np.arange(1, size - 1)
-    linker = native.take_linker(nxi.Network.from_edges(chain, chain + 1, nodes=range(size + 1)))
+    linker = native.borrow_linker(nxi.Network.from_edges(chain, chain + 1, nodes=range(size + 1)))
     linker.add_terminals(np.int32([0, 1]).data, np.int32([size - 1, size]).data)
     linker.complete(needed, 2)
     return linker.forward.work + linker.backward.work
@@ -77,7 +77,7 @@ def test_a_verdict_alone_stops_at_the_first_input_that_cannot_be_linked():
 def test_the_stamps_start_again_before_they_overflow():
     for seed in range(40):
         G, inputs, sensors = draw(seed)
-        linker = native.take_linker(nxi.prepare(G))
+        linker = native.borrow_linker(nxi.prepare(G))
         linker.stamp = 2**31 - 2 * len(G) - 6
         for _ in range(3):
             linker.add_terminals(inputs.data, sensors.data)

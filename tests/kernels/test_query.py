@@ -18,10 +18,10 @@ def network_with(labels):
     return nxi.Network.from_edges(nodes[tails], nodes[heads], nodes=nodes)
 
 
-@pytest.mark.parametrize("label", [int, lambda n: (n * 7919) % 1009 - 500, str])
-@pytest.mark.parametrize("count", [0, 1, 5, 41, 256])
+@pytest.mark.parametrize("label", [int, lambda n: (n * 7919) % 2003 - 500, str])
+@pytest.mark.parametrize("count", [0, 1, 5, 41, 1024])
 def test_both_ways_agree(label, count):
-    network, rng = network_with(list(map(label, range(600)))), random.Random(count)
+    network, rng = network_with(list(map(label, range(1500)))), random.Random(count)
     for kind in (list, set) if label is str else (list, set, lambda n: np.array(n, np.int16)):
         inputs, sensors = (rng.sample(list(network), count) for _ in range(2))
         result = recorded_result(network, network._query.link(kind(inputs), kind(sensors)))
@@ -30,14 +30,14 @@ def test_both_ways_agree(label, count):
         assert network._query.links_all(kind(inputs), kind(sensors)) is expected.invertible
 
 
-@pytest.mark.parametrize("labels", [range(300), range(0, 900, 3), [*map(str, range(300))]])
+@pytest.mark.parametrize("labels", [range(1100), range(0, 3300, 3), [*map(str, range(1100))]])
 def test_unusual_questions_are_declined_and_leave_nothing_behind(labels):
     network = network_with(labels)
     first = labels[0]
     for nodes in (
         [first] * 2,
         [-1],
-        [901],
+        [3301],
         [2**70],
         [True],
         [[]],

@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 
 from nx_invertibility.studies import erdos_renyi, invertibility_probability, trials
-from nx_invertibility.studies.probability import finished_rows
+from nx_invertibility.studies.probability import finished_estimates
 from nx_invertibility.studies.workers import counted_chunks
 
 distributed = pytest.importorskip("distributed")
@@ -54,7 +54,9 @@ def test_the_network_reaches_each_worker_once(client, tmp_path):
             with (tmp_path / str(os.getpid())).open("a") as file:
                 file.write(f"{event}\n")
 
-    rows = partial(finished_rows, Logged(NETWORK, trials.Scheme(), 1), (5, 10), 400, None, False)
+    rows = partial(
+        finished_estimates, Logged(NETWORK, trials.Scheme(), 1), (5, 10), 400, None, False
+    )
     with joblib.parallel_config(backend="dask"):
         remote = []
         for row in rows():

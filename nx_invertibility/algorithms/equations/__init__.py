@@ -1,1 +1,1 @@
-"""The choice of sensors and inputs for a model, by the rank of its equations."""
+"""The choice of sensors and inputs for a model, using the rank of its equations."""

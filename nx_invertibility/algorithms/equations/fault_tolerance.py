@@ -1,7 +1,6 @@
-"""Sensors of a model that survive failures, by the greedy set cover that graphs get too.
+"""Redundant sensor sets for a model, by the greedy set cover of `sensors.redundancy`.
 
-V. Chvátal, "A greedy heuristic for the set-covering problem", Mathematics of Operations Research
-4 (1979), 233-235.
+That module defines the terms *loss*, *fatal* and *remedy*.
 """
 
 from collections import Counter
@@ -11,13 +10,14 @@ from typing import Any
 
 from nx_invertibility.algorithms.equations.sensor_choice import cheapest_set
 from nx_invertibility.algorithms.equations.sensor_problem import SensorProblem
+from nx_invertibility.node_set import Node
 from nx_invertibility.wording import listing
 
 _LOSSES_AT_ONCE = 64
 
 
-def redundant_set(problem: SensorProblem, failures: int) -> set[Any]:
-    """Return sensors that suffice whichever `failures` of them fail, and hold no spare."""
+def redundant_set(problem: SensorProblem, failures: int) -> set[Node]:
+    """Return sensors that suffice if any `failures` of them fail, with none to spare."""
     chosen = cheapest_set(problem)
     sensors = [id for id in (*problem.required, *problem.ranking) if id in chosen]
     for size in range(1, min(failures, len(problem.everything)) + 1):
@@ -31,9 +31,10 @@ def redundant_set(problem: SensorProblem, failures: int) -> set[Any]:
 
 
 def _fatal_losses(problem: SensorProblem, sensors: Sequence[Any], size: int) -> Iterator[list[Any]]:
-    """Yield sets of at most `size` sensors without which the rest do not suffice.
+    """Yield fatal losses of at most `size` sensors.
 
-    Such a set takes a sensor from every minimum set, so only those of one are tried.
+    A fatal loss takes a sensor from every minimum set, so only the members of one minimum set need
+    to be tried.
     """
     pending: list[tuple[list[Any], frozenset[Any]]] = [([], frozenset())]
     while pending:
@@ -49,12 +50,12 @@ def _fatal_losses(problem: SensorProblem, sensors: Sequence[Any], size: int) -> 
 
 
 def _repairs(problem: SensorProblem, sensors: Sequence[Any], losses: list[list[Any]]) -> list[Any]:
-    """Return candidates among which there is one that raises the rank after each loss."""
+    """Return candidates to add, so that each loss has a remedy among them."""
     unused = [id for id in problem.ranking if id not in sensors]
     remedies = []
     for lost in losses:
         left = [id for id in sensors if id not in lost]
-        # Where the formulas have branches, it may take several new sensors at once.
+        # With piecewise formulas, raising the rank may take several new sensors at once.
         remedy = problem.helpful(left, unused) or problem.cheapest_completion(left, unused)
         if not remedy or not problem.suffices(left + unused):
             names = listing(lost, write=problem.names.label)

@@ -1,4 +1,4 @@
-"""The largest sets of inputs that a model's equations let one reconstruct."""
+"""The largest sets of inputs for which a model's equations are invertible."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -22,7 +22,11 @@ with needs_extra("models"):
 
 
 class InputProblem:
-    """Candidates for inputs, and `fixed` sensors; without those, every other state and output."""
+    """The choice among `candidates` for inputs, with all nodes given by their ids.
+
+    `fixed` lists the sensors. If it is None, every state and output that is not chosen as an input
+    may be measured.
+    """
 
     def __init__(
         self, system: Any, candidates: Nodes | None, sensors: Nodes | None, *, fixes_outputs: bool
@@ -45,9 +49,10 @@ class InputProblem:
         self._oracle = ModelRank(model, self.candidates, self._sensors)
 
     def choose(self, by_the_graph: list[Any], *, is_ranking: bool) -> tuple[list[Any], list[Any]]:
-        """Return inputs and sensors, given the graph's inputs, whose number none can exceed.
+        """Return inputs and sensors, starting from the inputs that the graph allows.
 
-        If these are a ranking, the answer is its longest invertible prefix.
+        The equations allow no more inputs than the graph does. If `is_ranking`, the answer is the
+        longest invertible prefix of `by_the_graph`.
         """
         if self._is_invertible(by_the_graph):
             inputs = by_the_graph
@@ -70,7 +75,7 @@ class InputProblem:
         best: list[Any] = []
         for edges, prime in self._oracle.jacobians():
             chosen = self._by_matroid_parity(self._direct_effects(edges), prime, len(best))
-            if not self._is_invertible(chosen):  # residues miss identities and rounding errors
+            if not self._is_invertible(chosen):  # a rank modulo a prime can be too high
                 chosen = self._extended([], [*chosen, *self.candidates])
             best = max(best, chosen, key=len)
         return best
@@ -93,8 +98,8 @@ class InputProblem:
         chosen = greedy_basis(self._rank, self.candidates, full_rank)
         if len(chosen) == full_rank and self._is_invertible(chosen):
             return chosen
-        # The first inputs chosen may show only on a poor branch of the formulas. Deleting
-        # inputs while the rank holds stays on a best one.
+        # With piecewise formulas, the greedy pass can commit to a branch of low rank. Deleting
+        # inputs as long as the rank stays the same keeps to a branch of the highest rank.
         kept = list(self.candidates)
         for id in reversed(self.candidates):
             if self._rank(fewer := [other for other in kept if other != id]) == full_rank:
@@ -104,23 +109,31 @@ class InputProblem:
     def _by_matroid_parity(
         self, entries: dict[tuple[Any, Any], int], prime: int, to_beat: int
     ) -> list[Any]:
-        """Split the states into inputs and sensors so that the Jacobian between them has most rank.
+        """Split the states into inputs and sensors, maximising the Jacobian's rank between them.
 
-        With all other states measured, that block's rank is the system's. Give each node a random
-        factor as an input and another as a sensor. The skew-symmetric matrix of the scaled entries
-        then has twice the best rank, since each split is a term of its own in the Pfaffian
-        (L. Lovász, "On determinants, matchings, and random algorithms", FCT 1979). Each node
-        in turn gives up a role that this rank does not need. The inputs are returned, if they are
-        more than `to_beat`.
+        If all non-inputs are measured, the rank of that block of the Jacobian J is the system's
+        rank. With random factors a (as an input) and b (as a sensor) for each node, the
+        skew-symmetric matrix::
+
+            S[i, j] = b[i] J[i, j] a[j] - b[j] J[j, i] a[i]
+
+        has twice the best rank, since each split is a separate term of its Pfaffian. Each node in
+        turn then gives up a role that this rank does not need. Return the inputs, or an empty list
+        unless there are more than `to_beat`.
+
+        References
+        ----------
+        Lovász (1979). On determinants, matchings, and random algorithms. Fundamentals of
+        Computation Theory.
         """
         ids = list(dict.fromkeys(id for pair in entries for id in pair))
-        place = {id: at for at, id in enumerate(ids)}
+        index = {id: at for at, id in enumerate(ids)}
         as_input, as_sensor = np.random.default_rng(0).integers(1, prime, (2, len(ids))).tolist()
         skew = flint.nmod_mat(len(ids), len(ids), prime)
 
         def add(pairs: Sequence[tuple[Any, Any]], sign: int) -> None:
             for cause, effect in pairs:
-                column, row = place[cause], place[effect]
+                column, row = index[cause], index[effect]
                 term = sign * entries[cause, effect] * as_input[column] * as_sensor[row] % prime
                 skew[row, column] += term
                 skew[column, row] -= term
@@ -150,7 +163,8 @@ class InputProblem:
         states = self._names.states
         ids = [*states, *self.candidates, *self._sensors]
         is_state, is_candidate = set(states).__contains__, set(self.candidates).__contains__
-        # A state as an input or sensor has a second node, which adds nothing to its first.
+        # A state that is also an input or a sensor appears twice in `ids`. Use its first entry
+        # only.
         return {
             (ids[cause], ids[effect]): residue
             for cause, effect, residue in edges

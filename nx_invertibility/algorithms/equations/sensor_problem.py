@@ -1,4 +1,4 @@
-"""A question about a model's sensors, with its names resolved and its equations prepared."""
+"""A choice of sensors for a model, with the names resolved and the rank function set up."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -13,11 +13,11 @@ from nx_invertibility.algorithms.costs import (
     Cost,
     cheapest_first,
     costs_by_id,
-    summable,
+    exact_cost,
     warn_of_infinite_costs,
 )
 from nx_invertibility.algorithms.equations.bases import contracted
-from nx_invertibility.algorithms.invertibility import failure
+from nx_invertibility.algorithms.invertibility import not_invertible_error
 from nx_invertibility.algorithms.preparation import declared_inputs, refuse_required_and_excluded
 from nx_invertibility.errors import NotInvertibleError
 from nx_invertibility.kernels.runtime import Indices
@@ -28,17 +28,27 @@ from nx_invertibility.models.criteria.result import NoRankError
 from nx_invertibility.models.criteria.verdict import algebraic_verdict, in_model_order
 from nx_invertibility.models.influence import as_model, influence_graph
 from nx_invertibility.models.names import Model, Names
-from nx_invertibility.positions import Nodes, is_left_out, node_positions
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes, is_omitted, node_positions
 from nx_invertibility.wording import listing
 
 NO_SET = "No sensor set exists, even with every candidate measured."
 
 
 class SensorProblem:
-    """The inputs, the sensors that are installed, and the candidates, all by id.
+    """The inputs, the required sensors and the candidates of a model, all given by their ids.
 
-    `ranking` lists the candidates that are neither required nor excluded, in the order in which
-    they are preferred: cheapest first, and without candidates or costs, nearest to the inputs.
+    Attributes
+    ----------
+    ranking : list
+        The candidates that are neither required nor excluded, in order of preference: cheapest
+        first or, if neither candidates nor costs were given, nearest to the inputs first.
+    everything : list
+        The required sensors and those candidates, in the model's order.
+    prices : dict
+        The exact cost of each candidate in `ranking`.
+    rank : function
+        The rank of the equations from all inputs to a list of sensors.
     """
 
     def __init__(
@@ -69,7 +79,9 @@ class SensorProblem:
         by_id = costs_by_id(cost, names.sensor_id)
         self._by_cost = cheapest_first(self.network, self.positions(offered), by_id)
         self.ranking: list[Any] = self.network._labels.take(self._by_cost[0])
-        self.prices = dict(zip(self.ranking, map(summable, self._by_cost[1].tolist()), strict=True))
+        self.prices = dict(
+            zip(self.ranking, map(exact_cost, self._by_cost[1].tolist()), strict=True)
+        )
         if candidates is None and cost is None:
             self.ranking = self.nearest_first(self.ranking)
         self.oracle = ModelRank(self.model, self.inputs, self.everything)
@@ -91,7 +103,7 @@ class SensorProblem:
         return sum((self.prices[id] for id in added if id in self.prices), Fraction())
 
     def suffices(self, sensors: Sequence[Any]) -> bool:
-        """Say whether all inputs can be reconstructed from these sensors."""
+        """Return whether all inputs can be reconstructed from these sensors."""
         count = len(self.inputs)
         return self.oracle.graph_rank(self.inputs, sensors) == count == self.rank(sensors)
 
@@ -108,9 +120,10 @@ class SensorProblem:
             raise self.failure(self.everything)
 
     def matroids(self, given: Sequence[Any]) -> tuple[list[Rank], int]:
-        """Return the rank that sensors add to `given`, and how much of it there is to add.
+        """Return the rank functions contracted by `given`, and how much rank remains to be added.
 
-        There is one rank function for each branch of the formulas that needs the fewest sensors.
+        Piecewise formulas have one matroid for each branch. Only the branches on which `given` has
+        the highest rank, and which so need the fewest further sensors, are returned.
         """
         most = max(rank(given) for rank in self._branches)
         best = [contracted(rank, given) for rank in self._branches if rank(given) == most]
@@ -119,7 +132,7 @@ class SensorProblem:
     def cheapest_completion(self, given: Sequence[Any], ranking: Sequence[Any]) -> list[Any] | None:
         """Return the fewest and cheapest of `ranking` that suffice together with `given`."""
         count = len(self.inputs)
-        # No set that the equations accept is cheaper than the graph's choice.
+        # Try the graph's choice first, since no set that passes on the equations is cheaper.
         graph_rank = partial(self.oracle.graph_rank, self.inputs)
         for ranks in (lambda: [graph_rank], lambda: self._branches):
             additions = [
@@ -132,8 +145,8 @@ class SensorProblem:
                 break
         return None
 
-    def answer(self, added: Iterable[Any]) -> set[Any]:
-        """Return a chosen set with the required sensors, and give the warnings that go with it."""
+    def answer(self, added: Iterable[Any]) -> set[Node]:
+        """Return the required sensors plus `added`, and issue the warnings that apply to them."""
         sensors = {*self.required, *added}
         self.oracle.warn_if_linearised()
         self._has_warned_of_costs = self._has_warned_of_costs or warn_of_infinite_costs(
@@ -144,11 +157,11 @@ class SensorProblem:
     def failure(
         self, sensors: Sequence[Any], problem: str = NO_SET, advice: str | None = None
     ) -> NotInvertibleError:
-        """Return the error for sensors that do not suffice; the graph's reason goes first."""
+        """Build the error for insufficient sensors, with the graph's reason if the graph fails."""
         advice = advice or self._advice()
         if self.oracle.graph_rank(self.inputs, sensors) < len(self.inputs):
             ends = self.positions(self.inputs), self.positions(sensors)
-            return failure(self.network, *ends, problem=problem, advice=advice)
+            return not_invertible_error(self.network, *ends, problem=problem, advice=advice)
         result = algebraic_verdict(
             self.model,
             self.names,
@@ -163,11 +176,13 @@ class SensorProblem:
         return self.oracle.sensor_matroids()
 
     def _sensor_ids(self, sensors: Nodes | None) -> list[Any]:
-        return [] if is_left_out(sensors) else self.names.sensor_ids(sensors)
+        return [] if is_omitted(sensors) else self.names.sensor_ids(sensors)
 
     def _advice(self) -> str:
-        """Name a set that would pass if more could be measured, inputs as a last resort."""
-        wider = widened(self.model, self.inputs, self.required, self.ranking, self._excluded)
+        """Return advice that names a sufficient set if more could be measured."""
+        wider = problem_with_all_candidates(
+            self.model, self.inputs, self.required, self.ranking, self._excluded
+        )
         try:
             added = wider.cheapest_completion(wider.required, wider.ranking)
         except NoRankError:
@@ -188,16 +203,19 @@ def measurable(names: Names, inputs: Iterable[Any]) -> list[Any]:
     return [id for id in dict.fromkeys([*names.states, *names.outputs]) if id not in taken]
 
 
-def widened(
+def problem_with_all_candidates(
     model: Model,
     inputs: Sequence[Any],
     required: Sequence[Any],
     preferred: Sequence[Any] = (),
     excluded: Iterable[Any] = (),
 ) -> SensorProblem:
-    """Offer the `preferred` sensors first, then other states and outputs, and then the inputs."""
+    """Return a problem in which everything measurable is a candidate.
+
+    The `preferred` sensors rank first, then the other states and outputs, and the inputs last.
+    """
     names = Names(model)
-    # A column of B is a signal that nobody can measure.
+    # A column of the input matrix B is an external signal, which cannot be measured.
     own = [id for id in inputs if id not in names.inputs]
     tier = dict.fromkeys(measurable(names, inputs), 1) | dict.fromkeys(own, 2)
     tier |= dict.fromkeys(preferred, 0)

@@ -1,6 +1,6 @@
-"""Isolability by the rank of a model's equations, which may be lower than the graph's.
+"""Isolability by the rank of a model's equations, which may be lower than the graph's rank.
 
-An input is detectable if its rank is 1, and two inputs can be told apart if theirs is 2.
+An input is detectable if its rank is 1, and two inputs can be told apart if their rank is 2.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,27 +9,30 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from tqdm.auto import tqdm
 
-from nx_invertibility.algorithms.isolation.dominance import graph_partition
 from nx_invertibility.algorithms.isolation.graph_separation import GraphSeparation
-from nx_invertibility.algorithms.isolation.partition import NO_BOTTLENECK, UNDETECTABLE, Partition
+from nx_invertibility.algorithms.isolation.partition import (
+    NO_BOTTLENECK,
+    UNDETECTABLE,
+    Partition,
+    graph_partition,
+)
 from nx_invertibility.algorithms.isolation.requirements import Requirements
 from nx_invertibility.algorithms.isolation.transfer_screen import TransferScreen
+from nx_invertibility.checkpoints import progress_bar
 from nx_invertibility.kernels.runtime import Indices, Mask
 from nx_invertibility.models.criteria.oracle import ModelRank
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model
 from nx_invertibility.network import Network
 
-_SECONDS_BEFORE_PROGRESS = 3
-_MOST_REQUIREMENTS_PER_ROUND = 8
-# One rank of the equations takes about as long as this many steps in a graph.
+_MAX_REQUIREMENTS_PER_ROUND = 8
+# Computing one rank of the equations takes about as long as visiting this many arcs.
 _STEPS_PER_RANK = 20_000
 
 
 class EquationRanks:
-    """Ranks for any of these inputs and sensors, which are positions in the influence graph."""
+    """The equations' rank for subsets of these inputs and sensors, given by their positions."""
 
     def __init__(self, model: Model, network: Network, inputs: Indices, sensors: Indices) -> None:
         self.network, self._model = network, model
@@ -42,21 +45,27 @@ class EquationRanks:
         return self.oracle.rank(self._named(inputs), self._named(sensors))
 
     def rank_at_rest(self, inputs: Any, sensors: Any) -> int:
-        """Return a lower bound of `rank`. If it is full, so is the rank of every subset."""
+        """Return the rank with all inputs at zero, which is a lower bound on `rank`.
+
+        If this rank is full, so is the rank of every subset of the inputs.
+        """
         return self.oracle.rank_at_rest(self._named(inputs), self._named(sensors))
 
     def is_full(self, inputs: Any, sensors: Any) -> bool:
-        """Say whether the rank equals the number of inputs."""
+        """Return whether the rank equals the number of inputs."""
         return self.rank(inputs, sensors) == len(inputs)
 
     def partition(self, inputs: Indices, sensors: Indices) -> Partition:
-        """Drop the inputs whose effects cancel, and join the graph's groups that act alike."""
+        """Start from the graph's groups, drop inputs whose effects cancel, and merge groups.
+
+        Two groups are merged if their effects on the sensors can imitate each other.
+        """
         reaching = inputs[graph_partition(self.network, inputs, sensors).group_of != UNDETECTABLE]
         detected = self.detected(reaching, sensors)
         by_graph = graph_partition(self.network, detected, sensors)
-        firsts = detected[np.unique(by_graph.group_of, return_index=True)[1]]
-        joined_to = np.arange(len(firsts))
-        for earlier, later in self.alike_pairs(firsts, sensors):
+        representatives = detected[np.unique(by_graph.group_of, return_index=True)[1]]
+        joined_to = np.arange(len(representatives))
+        for earlier, later in self.alike_pairs(representatives, sensors):
             joined_to[later] = earlier
         kept, numbers, parts = np.unique(joined_to, return_inverse=True, return_counts=True)
         group_of = np.full(len(inputs), UNDETECTABLE, np.int32)
@@ -74,7 +83,7 @@ class EquationRanks:
         return detected
 
     def alike_pairs(self, inputs: Indices, sensors: Indices) -> Iterator[tuple[int, int]]:
-        """Yield places (earlier, later): one pair for each input that acts like an earlier one."""
+        """Yield indices (earlier, later) for each input that an earlier one can imitate."""
         screen = self._screen(inputs, sensors)
         distinct: list[int] = []
         for later in _with_progress(len(inputs)):
@@ -95,25 +104,24 @@ class EquationRanks:
 
 
 def _with_progress(count: int) -> Iterator[int]:
-    yield from tqdm(
-        range(count),
-        desc="Comparing inputs",
-        delay=_SECONDS_BEFORE_PROGRESS,
-        leave=False,
-        disable=None,
-    )
+    with progress_bar("Comparing inputs", "inputs", count) as bar:
+        for index in range(count):
+            yield index
+            bar.update()
 
 
 class EquationSeparation:
-    """Judges choices of sensors against all `allowed` ones together; the graph is asked first."""
+    """A `SeparationOracle` for a model. It checks the graph first, and then the equations."""
 
     def __init__(self, ranks: EquationRanks, inputs: Indices, allowed: Indices) -> None:
         self._ranks, self._allowed = ranks, allowed
         self.target = ranks.partition(inputs, allowed)
         self._by_graph = GraphSeparation(ranks.network, inputs, allowed, self.target)
-        # The members of a group act alike on any of the sensors, so one can stand for all.
-        self._firsts = self.target.first_members(inputs)
-        self.steps_per_check = self._by_graph.steps_per_check + _STEPS_PER_RANK * len(self._firsts)
+        # No allowed sensor separates the members of a group, so one member represents them all.
+        self._representatives = self.target.first_members(inputs)
+        self.steps_per_check = self._by_graph.steps_per_check + _STEPS_PER_RANK * len(
+            self._representatives
+        )
 
     def unmet(self, is_sensor: Mask) -> Requirements | None:
         """Return some requirements that the sensors do not meet, or None if they suffice."""
@@ -123,9 +131,9 @@ class EquationSeparation:
         return self.requirements_of(self._failures(sensors), is_sensor)
 
     def requirements_of(self, dependent: Iterator[Indices], is_sensor: Mask) -> Requirements | None:
-        """Require a helpful sensor for each of the first few sets of inputs that lack one."""
+        """For each of the first few `dependent` sets, require a sensor that raises its rank."""
         sensors = np.flatnonzero(is_sensor)
-        failures = list(islice(dependent, _MOST_REQUIREMENTS_PER_ROUND))
+        failures = list(islice(dependent, _MAX_REQUIREMENTS_PER_ROUND))
         if not failures:
             return None
         sets = np.zeros((len(failures), len(is_sensor)), bool)
@@ -135,13 +143,16 @@ class EquationSeparation:
 
     def _failures(self, sensors: Indices) -> Iterator[Indices]:
         """Yield each input that is not detected, then pairs that are not separated."""
-        detected = self._ranks.detected(self._firsts, sensors)
-        yield from np.setdiff1d(self._firsts, detected)[:, None]
+        detected = self._ranks.detected(self._representatives, sensors)
+        yield from np.setdiff1d(self._representatives, detected)[:, None]
         for pair in self._ranks.alike_pairs(detected, sensors):
             yield detected[list(pair)]
 
     def _helpful(self, inputs: list[int], sensors: list[int]) -> list[int]:
-        """Enlarge the sensors as far as they still fail; any answer needs one of the others."""
+        """Return candidates of which every solution needs one to make these inputs invertible.
+
+        They are the complement of a maximal insufficient superset of `sensors`.
+        """
         failing, helpful = sensors, []
         pending: list[Sequence[int]] = [np.setdiff1d(self._allowed, sensors).tolist()]
         while pending:

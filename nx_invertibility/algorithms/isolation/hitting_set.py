@@ -1,8 +1,13 @@
-"""A cheapest hitting set whose sets are too many to list.
+"""A minimum-cost hitting set, for sets that are too many to list in advance.
 
-This is the implicit hitting set method of Moreno-Centeno and Karp, Operations Research 61 (2013).
-The optimum for the sets known so far bounds the cost from below. Completing it greedily gives a
-valid answer, and reveals more sets. The search ends when the two costs meet.
+This is the implicit hitting set method. The optimum for the sets known so far is a lower bound on
+the cost. Completing that optimum greedily gives a valid answer, and reveals further sets. The
+search ends when the best answer's cost equals the lower bound.
+
+References
+----------
+Moreno-Centeno and Karp (2013). The implicit hitting set approach to solve combinatorial
+optimization problems with an application to multigenome alignment. Operations Research 61, 453-468.
 """
 
 import math
@@ -11,25 +16,28 @@ from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
-from tqdm.auto import tqdm
 
-from nx_invertibility.algorithms.costs import Prices
+from nx_invertibility.algorithms.costs import CostArray
 from nx_invertibility.algorithms.isolation import integer_program
 from nx_invertibility.algorithms.isolation.partition import Partition
-from nx_invertibility.algorithms.isolation.requirements import ALONE, Requirements
+from nx_invertibility.algorithms.isolation.requirements import NO_FAMILY, Requirements
+from nx_invertibility.checkpoints import progress_bar
 from nx_invertibility.kernels.runtime import Mask
 
 _ROUNDING = 1e-13
-_SECONDS_BEFORE_PROGRESS = 3
-# Past the deadline and this many rounds, each round takes twice as many sensors from a set.
+# From this many rounds after the deadline on, each round doubles the sensors taken from a set.
 _LATE_ROUNDS = 12
-# For tidying the answer, in the steps of `Separation.steps_per_check`.
-_TIDYING_STEPS = 10**8
-_LEAST_STEPS_PER_CHECK = 10**5
+# The budget of `_improved` in arcs visited, and the fixed cost of one check in the same unit.
+_IMPROVEMENT_STEPS = 10**8
+_MIN_STEPS_PER_CHECK = 10**5
 
 
-class Separation(Protocol):
-    """Judges choices of sensors against the best that the candidates can do."""
+class SeparationOracle(Protocol):
+    """Tests whether sensors separate the suspects as well as all candidates together do.
+
+    `target` is the partition that all candidates achieve, and `steps_per_check` estimates the time
+    of one call of `unmet`, in arcs visited.
+    """
 
     target: Partition
     steps_per_check: int
@@ -39,26 +47,25 @@ class Separation(Protocol):
 
 
 class HittingSetSearch:
-    """`prices` has an entry for each node, and the `installed` sensors cost nothing."""
+    """The search for the cheapest sensors that the oracle accepts.
+
+    `costs` and the mask `installed` have shape (N,). Installed sensors cost nothing.
+    """
 
     def __init__(
-        self, separation: Separation, prices: Prices, installed: Mask, deadline: float
+        self, separation: SeparationOracle, costs: CostArray, installed: Mask, deadline: float
     ) -> None:
-        self._separation, self._prices = separation, prices
+        self._separation, self._costs = separation, costs
         self._installed, self._deadline = installed, deadline
-        self._known = Requirements.each_of(csr_array((0, len(prices)), dtype=bool))
-        self._has_whole_prices = bool((prices == prices.round()).all())
-        self._checks_left = _TIDYING_STEPS // (separation.steps_per_check + _LEAST_STEPS_PER_CHECK)
+        self._known = Requirements.each_of(csr_array((0, len(costs)), dtype=bool))
+        self._has_integer_costs = bool((costs == costs.round()).all())
+        self._checks_left = _IMPROVEMENT_STEPS // (
+            separation.steps_per_check + _MIN_STEPS_PER_CHECK
+        )
 
     def run(self) -> tuple[Mask, float | None]:
-        """Return the sensors and, if time ran out before they proved cheapest, a lower bound."""
-        with tqdm(
-            desc="Choosing sensors",
-            unit=" rounds",
-            delay=_SECONDS_BEFORE_PROGRESS,
-            leave=False,
-            disable=None,
-        ) as self._bar:
+        """Return a mask of the sensors, and a lower bound if they are not proved cheapest."""
+        with progress_bar("Choosing sensors", "rounds") as self._bar:
             best, bound = self._completed(self._installed), 0.0
             while not self._reaches(best, bound):
                 start, new_bound = self._relaxed_optimum(best)
@@ -68,11 +75,11 @@ class HittingSetSearch:
                 self._bar.set_postfix(cost=self._cost(best), at_least=bound, refresh=False)
                 if self._is_late():
                     break
-            best = self._tidied(best)
+            best = self._improved(best)
         return best, None if self._reaches(best, bound) else bound
 
     def _cost(self, is_sensor: Mask) -> float:
-        return math.fsum(self._prices[is_sensor])
+        return math.fsum(self._costs[is_sensor])
 
     def _reaches(self, is_sensor: Mask, bound: float) -> bool:
         return self._cost(is_sensor) <= bound * (1 + _ROUNDING)
@@ -81,7 +88,7 @@ class HittingSetSearch:
         return time.monotonic() >= self._deadline
 
     def _learn_from(self, is_sensor: Mask) -> Requirements | None:
-        """Check a choice, and remember what it fails."""
+        """Check a choice of sensors; record and return the requirements that it violates."""
         unmet = self._separation.unmet(is_sensor)
         self._bar.update()
         if unmet is None:
@@ -98,62 +105,62 @@ class HittingSetSearch:
         return is_sensor
 
     def _cover(self, unmet: Requirements, is_sensor: Mask, per_set: int) -> None:
-        """Hit the smallest sets first, each with the nodes that cost least for each set hit."""
+        """Hit the smallest sets first, each with the nodes of lowest cost per set that they hit."""
         is_sensor[unmet.forced()] = True
         unmet = unmet.unmet(is_sensor)
         unmet.sets.sort_indices()
-        # Among equal offers, a node that many earlier sets hold is likelier to serve again.
+        # Break ties towards nodes in many earlier sets, which are likelier to be useful again.
         coverage = unmet.coverage() + self._known.coverage() / (len(self._known) + 1)
-        unit_prices = self._prices / np.maximum(coverage, 1)
+        unit_costs = self._costs / np.maximum(coverage, 1)
         family = unmet.family.tolist()
         left_in_family = np.bincount(unmet.family + 1)[1:].tolist()
         for row in unmet.sizes().argsort(kind="stable").tolist():
             nodes, own = unmet.members(row), family[row]
-            if own != ALONE:
+            if own != NO_FAMILY:
                 left_in_family[own] -= 1
                 if left_in_family[own] == 0:
                     continue
             if not is_sensor[nodes].any():
-                is_sensor[nodes[unit_prices[nodes].argsort(kind="stable")[:per_set]]] = True
+                is_sensor[nodes[unit_costs[nodes].argsort(kind="stable")[:per_set]]] = True
 
     def _relaxed_optimum(self, best: Mask) -> tuple[Mask | None, float]:
-        """Meet the known requirements alone; return the sensors, if found, and a lower bound."""
+        """Solve for the known requirements only; return the sensors or None, and a lower bound."""
         is_sensor = self._installed.copy()
         is_sensor[self._known.forced()] = True
         unmet, fixed_cost = self._known.unmet(is_sensor), self._cost(is_sensor)
         if len(unmet) == 0:
             return is_sensor, fixed_cost
-        bound = fixed_cost + self._shared_prices(unmet)
+        bound = fixed_cost + self._dual_bound(unmet)
         if self._reaches(best, bound) or self._is_late():
             return None, bound
-        # A node dearer than the best answer is in no better one, and would spoil the scaling.
-        prices = np.minimum(self._prices, 2 * self._cost(best & ~is_sensor))
-        nodes, least, is_optimal = integer_program.solve(unmet, prices, self._deadline)
+        # Cap the costs for better scaling. A node above the cap is in no better answer anyway.
+        costs = np.minimum(self._costs, 2 * self._cost(best & ~is_sensor))
+        nodes, least, is_optimal = integer_program.solve(unmet, costs, self._deadline)
         bound = max(bound, fixed_cost + (least if is_optimal else self._rounded_up(least)))
         if nodes is None:
             return None, bound
         is_sensor[nodes] = True
         return is_sensor, bound
 
-    def _shared_prices(self, unmet: Requirements) -> float:
-        """Bound the cost without the solver: split each node's price evenly among its sets."""
-        shares = (self._prices / np.maximum(unmet.coverage(), 1))[unmet.sets.indices]
+    def _dual_bound(self, unmet: Requirements) -> float:
+        """Return a lower bound without the solver, by splitting each node's cost among its sets."""
+        shares = (self._costs / np.maximum(unmet.coverage(), 1))[unmet.sets.indices]
         least = unmet.needed * np.minimum.reduceat(shares, unmet.sets.indptr[:-1])
-        dearest_of_family = np.zeros(unmet.family.max() + 2)
-        np.maximum.at(dearest_of_family, unmet.family + 1, least)
-        return self._rounded_up(math.fsum(np.append(least, -dearest_of_family[1:])))
+        highest_in_family = np.zeros(unmet.family.max() + 2)
+        np.maximum.at(highest_in_family, unmet.family + 1, least)
+        return self._rounded_up(math.fsum(np.append(least, -highest_in_family[1:])))
 
     def _rounded_up(self, bound: float) -> float:
-        if not self._has_whole_prices:
+        if not self._has_integer_costs:
             return bound
         return float(math.ceil(bound * (1 - _ROUNDING) - 1e-6))
 
-    def _tidied(self, best: Mask) -> Mask:
-        """Drop needless sensors, and exchange others for earlier nodes that cost no more."""
+    def _improved(self, best: Mask) -> Mask:
+        """Drop unneeded sensors, and break ties by exchanging sensors for earlier nodes."""
         movable = best & ~self._installed
         movable[self._known.forced()] = False
         sensors = np.flatnonzero(movable)[::-1]
-        for sensor in sensors[(-self._prices[sensors]).argsort(kind="stable")].tolist():
+        for sensor in sensors[(-self._costs[sensors]).argsort(kind="stable")].tolist():
             if self._checks_left <= 0:
                 break
             best[sensor] = False
@@ -168,7 +175,7 @@ class HittingSetSearch:
         return unmet if len(unmet) else self._learn_from(is_sensor)
 
     def _earliest_substitute(self, others: Mask, sensor: int, unmet: Requirements) -> int:
-        is_offered = self._prices <= self._prices[sensor]
+        is_offered = self._costs <= self._costs[sensor]
         is_offered[sensor:] = False
         trial = others.copy()
         while self._checks_left > 0:

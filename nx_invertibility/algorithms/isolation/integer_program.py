@@ -1,4 +1,11 @@
-"""The cheapest sensors that meet a list of requirements, by SciPy's `milp` (HiGHS)."""
+"""The cheapest sensors that meet a list of requirements, by SciPy's `milp` (HiGHS).
+
+With a binary variable x[v] for each node, and a slack z[S] in [0, 1] for each set S of a family::
+
+    minimise    sum of cost[v] x[v]
+    such that   sum of x[v] over S, plus z[S]  >=  needed[S]    for each set S
+                sum of z[S] over the family    <=  1            for each family
+"""
 
 import math
 import time
@@ -11,26 +18,26 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import bmat, csr_array
 
-from nx_invertibility.algorithms.costs import Prices
-from nx_invertibility.algorithms.isolation.requirements import ALONE, Numbers, Requirements
+from nx_invertibility.algorithms.costs import CostArray
+from nx_invertibility.algorithms.isolation.requirements import NO_FAMILY, IntArray, Requirements
 
 _OPTIMAL, _OUT_OF_TIME = 0, 1
-# The solver cannot be stopped from outside. It gets ever longer turns, so that one which Ctrl-C
-# has left behind ends soon.
-_FIRST_TURN_SECONDS = 60.0
-# HiGHS takes differences below 1e-6 for none, so costs are scaled until the dearest is this large.
+# The solver cannot be interrupted. It runs in growing time slices, so that a run which Ctrl-C has
+# abandoned in its thread ends soon.
+_FIRST_TIME_SLICE_SECONDS = 60.0
+# HiGHS ignores differences below 1e-6, so the costs are scaled until the highest is this large.
 _LARGEST_COST = 2.0**24
 
 
 def solve(
-    requirements: Requirements, prices: Prices, deadline: float
-) -> tuple[Numbers | None, float, bool]:
+    requirements: Requirements, costs: CostArray, deadline: float
+) -> tuple[IntArray | None, float, bool]:
     """Return the best nodes found, a lower bound on the cost, and whether the nodes are optimal."""
-    nodes = _distinct_columns(requirements, prices)
-    costs = prices[nodes]
-    scale = _cost_unit(costs)
-    # One more variable for each set of a family says that it is the one to go without a sensor.
-    rows = np.flatnonzero(requirements.family != ALONE)
+    nodes = _distinct_columns(requirements, costs)
+    column_costs = costs[nodes]
+    scale = _cost_unit(column_costs)
+    # The slack variables z: one set of each family may go without a sensor.
+    rows = np.flatnonzero(requirements.family != NO_FAMILY)
     ones, spare = np.ones(len(rows)), np.arange(len(rows))
     family = np.unique(requirements.family[rows], return_inverse=True)[1]
     families = int(family.max(initial=-1)) + 1
@@ -50,43 +57,46 @@ def solve(
 
     def attempt(seconds: float) -> Any:
         return milp(
-            np.append(costs / scale, np.zeros(len(rows))),
+            np.append(column_costs / scale, np.zeros(len(rows))),
             constraints=LinearConstraint(matrix, lower),
             integrality=np.append(np.ones(len(nodes)), np.zeros(len(rows))),
             bounds=Bounds(0, 1),
             options={"time_limit": seconds, "mip_rel_gap": 0},
         )
 
-    turn = _FIRST_TURN_SECONDS
+    time_slice = _FIRST_TIME_SLICE_SECONDS
     while True:
         left = max(deadline - time.monotonic(), 0)
-        is_last = left <= 4 * turn
-        answer = _interruptible(attempt, left if is_last else turn)
+        is_last = left <= 4 * time_slice
+        answer = _interruptible(attempt, left if is_last else time_slice)
         if is_last or answer.status != _OUT_OF_TIME:
             break
-        turn *= 4
+        time_slice *= 4
     if answer.status not in (_OPTIMAL, _OUT_OF_TIME):
         raise RuntimeError(f"SciPy's milp failed on a problem with a solution: {answer.message}")
     chosen = None if answer.x is None else nodes[answer.x[: len(nodes)] > 0.5]
     if answer.status == _OPTIMAL:
-        return chosen, math.fsum(prices[chosen]), True
+        return chosen, math.fsum(costs[chosen]), True
     return chosen, max(0.0, answer.get("mip_dual_bound") or 0.0) * scale, False
 
 
-def _cost_unit(costs: Prices) -> float:
-    """Small whole numbers stay as they are, since the solver can then round its bounds up."""
-    dearest = float(costs.max())
-    if dearest <= _LARGEST_COST and (costs == costs.round()).all():
+def _cost_unit(column_costs: CostArray) -> float:
+    """Return the divisor for the costs; 1 for small integers, whose bounds HiGHS can round up."""
+    highest = float(column_costs.max())
+    if highest <= _LARGEST_COST and (column_costs == column_costs.round()).all():
         return 1.0
-    return dearest / _LARGEST_COST
+    return highest / _LARGEST_COST
 
 
-def _distinct_columns(requirements: Requirements, prices: Prices) -> Numbers:
-    """Of the nodes that lie in the same sets, keep the cheapest one or two, ties in node order."""
+def _distinct_columns(requirements: Requirements, costs: CostArray) -> IntArray:
+    """Among nodes that lie in exactly the same sets, keep only as many as one set can need.
+
+    The cheapest are kept, with ties in node order.
+    """
     nodes = np.flatnonzero(requirements.coverage())
     keys = np.random.default_rng(0).integers(2**64, size=len(requirements), dtype=np.uint64)
     fingerprints = requirements.sets.T.astype(np.uint64) @ keys
-    nodes = nodes[np.lexsort((prices[nodes], fingerprints[nodes]))]
+    nodes = nodes[np.lexsort((costs[nodes], fingerprints[nodes]))]
     most = requirements.needed.max()
     is_kept = np.ones(len(nodes), bool)
     is_kept[most:] = fingerprints[nodes[most:]] != fingerprints[nodes[:-most]]

@@ -1,31 +1,33 @@
-"""If one of these places receives an unknown input, can the sensors tell which?"""
+"""`isolability`: if one suspect receives an unknown input, can the sensors tell which?"""
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.isolation.dominance import graph_partition
-from nx_invertibility.algorithms.isolation.places import find_measured
+from nx_invertibility.algorithms.isolation.partition import graph_partition
 from nx_invertibility.algorithms.isolation.result import IsolabilityResult, make_result
+from nx_invertibility.algorithms.isolation.suspects import resolve_given_sensors
+from nx_invertibility.algorithms.preparation import GraphOrModel
 from nx_invertibility.positions import Nodes
 
 
 def isolability(
-    G: Graph, inputs: Nodes | None = None, sensors: Nodes | None = None
+    G: GraphOrModel, inputs: Nodes | None = None, sensors: Nodes | None = None
 ) -> IsolabilityResult:
     """Find out how closely the sensors can locate a single unknown input or model error.
 
-    The suspected places are split into groups. The sensors show in which group the input acts,
+    The suspects are split into groups. The sensors show in which group the input acts,
     but not at which of its members. There may be far more suspects than sensors.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph. For an `OdeModel`, a `LinearSystem` or a state-space object, the rank
-        of the equations is used, which also heeds effects that cancel.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, which accounts
+        for effects that cancel.
     inputs : node or iterable of nodes, optional
-        The suspected places. None means every node, or every state of a model. In a model they
-        may also be parameters, reactions or columns of B, by id or by display name.
+        The *suspects*: the nodes at which an unknown input might act. None means every node, or
+        every state of a model. In a model, parameters, reactions and columns of the input matrix B
+        can be named too, by id or by display name.
     sensors : node or iterable of nodes, optional
-        The nodes that are measured. A suspect may be one of them. In a model they may also be
-        outputs, reactions or formulas, and None means its outputs.
+        The nodes that are measured. A suspect may also be a sensor. In a model, outputs, reactions
+        and formulas can be named too, and None means the outputs.
 
     Returns
     -------
@@ -50,13 +52,13 @@ def isolability(
     -----
     An input is detectable if it reaches a sensor. Two detectable inputs cannot be told apart
     exactly when their rank is 1, that is, when one node lies on all their paths to the sensors.
-    So one dominator tree [1]_ of the reversed graph gives all groups, in O(E log N). In a model,
-    each pair of these groups is then compared by the rank of the equations.
+    So one dominator tree (Lengauer and Tarjan 1979) of the reversed graph gives all groups, in O(E
+    log N). In a model, each pair of these groups is then compared by the rank of the equations.
 
     References
     ----------
-    .. [1] T. Lengauer and R. E. Tarjan, "A fast algorithm for finding dominators in a
-       flowgraph", ACM Transactions on Programming Languages and Systems 1(1), 121-141, 1979.
+    Lengauer and Tarjan (1979). A fast algorithm for finding dominators in a flowgraph. ACM
+    Transactions on Programming Languages and Systems 1, 121-141.
 
     Examples
     --------
@@ -70,15 +72,15 @@ def isolability(
     x6 affects no sensor.
     Isolable: x3.
     """
-    places = find_measured(G, inputs, sensors, "isolability")
-    network, suspects, measured = places.network, places.inputs, places.sensors["sensor"]
-    if places.model is None:
+    resolved = resolve_given_sensors(G, inputs, sensors, "isolability")
+    network, suspects, measured = resolved.network, resolved.inputs, resolved.sensors["sensor"]
+    if resolved.model is None:
         return make_result(
             network, suspects, measured, graph_partition(network, suspects, measured)
         )
     from nx_invertibility.algorithms.isolation.equation_separation import EquationRanks
 
-    ranks = EquationRanks(places.model, network, suspects, measured)
+    ranks = EquationRanks(resolved.model, network, suspects, measured)
     partition = ranks.partition(suspects, measured)
     ranks.oracle.warn_if_linearised()
     return make_result(network, suspects, measured, partition)

@@ -1,32 +1,31 @@
-"""The answer to 'where can a single unknown input be traced to?'"""
+"""`IsolabilityResult`: the groups of nodes to which a single unknown input can be traced."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nx_invertibility.algorithms.explanation import named_positions
+from nx_invertibility.algorithms.base_result import GraphResult
 from nx_invertibility.algorithms.isolation.partition import NO_BOTTLENECK, UNDETECTABLE, Partition
 from nx_invertibility.algorithms.residual import reachable
 from nx_invertibility.extras import data_frame
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
-from nx_invertibility.node_set import NodeSet, json_nodes
+from nx_invertibility.node_set import JsonDict, Node, NodeSet, json_nodes
 from nx_invertibility.wording import counted, html_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_MOST_LINES = 10
+_MAX_LINES = 10
 
 
 class _SingleNode(frozenset[Any]):
-    """Acts like a NodeSet, but has no order to keep, and so is several times quicker to make."""
+    """A set of one node that behaves like a `NodeSet`, but is several times faster to create."""
 
     __slots__ = ()
 
@@ -39,7 +38,7 @@ class _SingleNode(frozenset[Any]):
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Python would search a million new sets for cycles many times, at five times their cost."""
+    """Pause the garbage collector, which makes creating a million sets five times slower."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -49,25 +48,20 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-class IsolabilityResult:
-    """What `isolability` found. It is true exactly when every input can be located on its own.
+class IsolabilityResult(GraphResult):
+    """The result of `isolability`. It is true exactly if every input can be located on its own.
 
-    It never changes, pickles, and holds its own snapshot of the graph. Its sets are frozensets
-    that iterate in the graph's node order. ``print(result)`` explains it, a notebook shows it as
-    a table, and `draw` makes a picture of it.
+    The result is immutable, can be pickled, and holds its own snapshot of the graph. Its sets are
+    frozensets that iterate in the graph's node order. ``print(result)`` gives an explanation, a
+    notebook shows a table, and `draw` makes a picture.
 
     See Also
     --------
     isolability, isolating_sensor_set
     """
 
-    _network: Network
-    _inputs: Indices
-    _sensors: Indices
     _partition: Partition
-
-    def __init__(self, *arguments: NoReturn, **options: NoReturn) -> None:
-        raise TypeError("Get a result from isolability(G, inputs, sensors).")
+    _function = "isolability"
 
     @property
     def isolable(self) -> bool:
@@ -75,26 +69,16 @@ class IsolabilityResult:
         return self._partition.is_complete()
 
     @cached_property
-    def inputs(self) -> frozenset[Any]:
-        """The suspected places."""
-        return self._named(self._inputs)
-
-    @cached_property
-    def sensors(self) -> frozenset[Any]:
-        """The sensors that were asked about."""
-        return self._named(self._sensors)
-
-    @cached_property
-    def undetectable(self) -> frozenset[Any]:
+    def undetectable(self) -> frozenset[Node]:
         """The inputs that have no effect on any sensor."""
         return self._named(self._undetectable)
 
     @property
-    def groups(self) -> list[frozenset[Any]]:
-        """The detectable inputs, in groups that cannot be told apart, ordered by their first.
+    def groups(self) -> list[frozenset[Node]]:
+        """The detectable inputs, in groups that cannot be told apart.
 
-        A single unknown input can be traced to its group and no further. An input that can be
-        told from all others is a group of one.
+        A single unknown input can be traced to its group and no further. An input that can be told
+        from all others is a group of one. The groups are ordered by their first node.
         """
         return list(self._groups)
 
@@ -102,8 +86,8 @@ class IsolabilityResult:
     def bottlenecks(self) -> list[Any]:
         """For each group, the nearest node that lies on all its paths to a sensor.
 
-        It may be a member of the group. It is None for a group of one, and for a group that only
-        a model's equations cannot separate.
+        That node may be a member of the group. The entry is None for a group of one, and for a
+        group that only a model's equations cannot separate.
         """
         positions = self._partition.bottlenecks
         groups = np.flatnonzero(positions != NO_BOTTLENECK)
@@ -112,8 +96,8 @@ class IsolabilityResult:
         )
         return list(map(nodes.get, range(len(positions))))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return every attribute under its name, as JSON can hold it; sets become lists."""
+    def to_dict(self) -> JsonDict:
+        """Return every attribute under its name, as JSON-compatible data; sets become lists."""
         return {
             "isolable": self.isolable,
             "inputs": json_nodes(self.inputs),
@@ -128,7 +112,9 @@ class IsolabilityResult:
     def to_frame(self) -> "DataFrame":
         """Return a row for each input: ``detectable``, ``isolable``, ``group`` and ``bottleneck``.
 
-        ``group`` is the position in `groups`, or None. It needs the ``pandas`` extra.
+        ``group`` is the position in `groups`, or None. This needs the ``pandas`` extra.
+
+        .. versionadded:: 0.3.0
         """
         number_of = {node: number for number, group in enumerate(self._groups) for node in group}
         numbers, bottlenecks = list(map(number_of.get, self.inputs)), self.bottlenecks
@@ -162,20 +148,8 @@ class IsolabilityResult:
         }
         return html_table(self._headline(), rows)
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("A result never changes. Call isolability again.")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self._network, self._inputs, self._sensors, *self._partition)
-
-    def _named(self, positions: NDArray[Any]) -> NodeSet:
-        return NodeSet(self._network._labels.take(positions))
-
-    def _listing(self, positions: Any) -> str:
-        return named_positions(self._network, positions)
 
     @property
     def _undetectable(self) -> Indices:
@@ -184,7 +158,7 @@ class IsolabilityResult:
 
     @property
     def _isolable_inputs(self) -> Indices:
-        is_single = np.append(self._partition.sizes() == 1, False)  # the last is UNDETECTABLE's
+        is_single = np.append(self._partition.sizes() == 1, False)  # index -1 is UNDETECTABLE
         inputs: Indices = self._inputs[is_single[self._partition.group_of]]
         return inputs
 
@@ -200,7 +174,7 @@ class IsolabilityResult:
         return groups
 
     @cached_property
-    def _groups(self) -> list[frozenset[Any]]:
+    def _groups(self) -> list[frozenset[Node]]:
         group_of, sizes = self._partition.group_of, self._partition.sizes()
         members = self._inputs[group_of.argsort(kind="stable")[len(self._undetectable) :]]
         starts, shared = sizes.cumsum() - sizes, np.flatnonzero(sizes > 1)
@@ -229,7 +203,7 @@ class IsolabilityResult:
         return f"Isolable: each of the {len(self._inputs):,} inputs can be told from the others."
 
     def _shortcomings(self) -> Iterator[str]:
-        """Say what the sensors cannot separate, and what they cannot detect."""
+        """Yield sentences on the inputs that the sensors cannot separate or cannot detect."""
         yield from self._group_lines()
         cancelled = self._cancelled()
         for inputs, reason in (
@@ -241,7 +215,7 @@ class IsolabilityResult:
                 yield f"{self._listing(inputs)} {verb} no sensor{reason}."
 
     def _cancelled(self) -> Indices:
-        """Return the undetectable inputs that do reach a sensor: their effect is zero."""
+        """Return the inputs that have a path to a sensor, but whose effect on it cancels."""
         inputs = self._undetectable
         if len(inputs):
             inputs = inputs[reachable(self._network._predecessors, self._sensors)[inputs]]
@@ -249,7 +223,7 @@ class IsolabilityResult:
 
     def _group_lines(self) -> Iterator[str]:
         groups = self._shared_groups()
-        for group in groups[:_MOST_LINES]:
+        for group in groups[:_MAX_LINES]:
             bottleneck = self._partition.bottlenecks[group]
             reason = (
                 "in the equations, each can imitate the others' effect on the sensors"
@@ -257,21 +231,19 @@ class IsolabilityResult:
                 else f"all their paths to a sensor pass {self._listing([bottleneck])}"
             )
             yield f"{self._listing(self._members(group))} cannot be told apart: {reason}."
-        if len(groups) > _MOST_LINES:
-            yield f"... and {counted(len(groups) - _MOST_LINES, 'more group')} like these."
+        if len(groups) > _MAX_LINES:
+            yield f"... and {counted(len(groups) - _MAX_LINES, 'more group')} like these."
 
 
 def make_result(
     network: Network, inputs: Indices, sensors: Indices, partition: Partition
 ) -> IsolabilityResult:
     """Wrap a partition of the inputs."""
-    result = object.__new__(IsolabilityResult)
-    result.__dict__.update(_network=network, _inputs=inputs, _sensors=sensors, _partition=partition)
-    return result
+    return IsolabilityResult._create(network, inputs, sensors, _partition=partition)
 
 
 def _restore(
     network: Network, inputs: Indices, sensors: Indices, group_of: Indices, bottlenecks: Indices
 ) -> IsolabilityResult:
-    """Unpickle a result. Users' files name this function, so it keeps its place and arguments."""
+    """Unpickle a result. Stored pickles fix this function's name, module and arguments."""
     return make_result(network, inputs, sensors, Partition(group_of, bottlenecks))

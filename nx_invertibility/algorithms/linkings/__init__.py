@@ -1,1 +1,1 @@
-"""The searches for disjoint paths that the questions about a graph share."""
+"""The searches for disjoint paths that several public functions share."""

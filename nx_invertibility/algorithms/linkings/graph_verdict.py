@@ -1,7 +1,8 @@
-"""The quickest way to a verdict on a graph.
+"""Find a graph's verdict by the fastest route that applies.
 
-A large NetworkX graph is searched where it lies, and a small question is answered by one compiled
-call. Whatever those two decline, every faulty question included, takes the general way.
+There are two fast paths. A large NetworkX graph is searched without conversion, and a query with
+few inputs and sensors on a `Network` takes one compiled call. Queries that the fast paths reject,
+including invalid ones, use the general engine.
 """
 
 from contextlib import suppress
@@ -9,23 +10,23 @@ from contextlib import suppress
 import numpy as np
 
 from nx_invertibility.adapters.prepare import Graph, prepare
-from nx_invertibility.algorithms.preparation import as_graph_question
-from nx_invertibility.algorithms.residual import Residual
+from nx_invertibility.algorithms.preparation import GraphOrModel, as_graph_question
+from nx_invertibility.algorithms.residual import ResidualGraph
 from nx_invertibility.algorithms.result import InvertibilityResult, make_result, recorded_result
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import COMPILED_ENGINES, get_engine
-from nx_invertibility.engines.disjoint_paths import Linking
-from nx_invertibility.engines.on_demand import GraphPart, is_worth_trying
+from nx_invertibility.engines.linking import Linking
+from nx_invertibility.engines.on_demand import PartialGraph, can_search_on_demand
 from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.network import Network
 from nx_invertibility.positions import Nodes, are_distinct, input_positions, listed, node_positions
 
 
-def links_all(G: Graph, inputs: Nodes | None, sensors: Nodes | None, engine: str) -> bool:
-    """Say whether every input can be linked to a sensor."""
+def links_all(G: GraphOrModel, inputs: Nodes | None, sensors: Nodes | None, engine: str) -> bool:
+    """Return whether every input can be linked to a sensor."""
     if type(G) is not Network or inputs is None or sensors is None:
         G, inputs, sensors = as_graph_question(G, inputs, sensors)
-        if is_worth_trying(G, engine):
+        if can_search_on_demand(G, engine):
             inputs, sensors = listed(G, inputs), listed(G, sensors)
             with suppress(ReadBudgetError):
                 if started := _start_search(G, inputs, sensors):
@@ -40,12 +41,12 @@ def links_all(G: Graph, inputs: Nodes | None, sensors: Nodes | None, engine: str
 
 
 def linking_result(
-    G: Graph, inputs: Nodes | None, sensors: Nodes | None, engine: str
+    G: GraphOrModel, inputs: Nodes | None, sensors: Nodes | None, engine: str
 ) -> InvertibilityResult:
     """Find a maximum linking, and wrap it as a result."""
     if type(G) is not Network or inputs is None or sensors is None:
         G, inputs, sensors = as_graph_question(G, inputs, sensors)
-        if is_worth_trying(G, engine):
+        if can_search_on_demand(G, engine):
             inputs, sensors = listed(G, inputs), listed(G, sensors)
             with suppress(ReadBudgetError):
                 if started := _start_search(G, inputs, sensors):
@@ -60,8 +61,9 @@ def linking_result(
 
 def _start_search(
     G: Graph, inputs: list[object], sensors: list[object]
-) -> tuple[GraphPart, Indices, Indices] | None:
-    part = GraphPart(G, len(inputs) + len(sensors))
+) -> tuple[PartialGraph, Indices, Indices] | None:
+    """Set up a search without conversion; return None if the nodes need full validation."""
+    part = PartialGraph(G, len(inputs) + len(sensors))
     if not (are_distinct(G._node, inputs) and are_distinct(G._node, sensors)):
         return None
     sources, sinks = (part.numbers(part.in_fixed_order(nodes)) for nodes in (inputs, sensors))
@@ -70,22 +72,25 @@ def _start_search(
 
 
 def _result_from_part(
-    part: GraphPart, inputs: Indices, sensors: Indices, graph_size: int
+    part: PartialGraph, inputs: Indices, sensors: Indices, graph_size: int
 ) -> InvertibilityResult:
-    """Keep the paths and, to explain a failure, all that the unlinked inputs can reach."""
+    """Finish the search, and build a result from the part of the graph that it needs.
+
+    That part is the paths and, to explain a failure, all that the unlinked inputs reach.
+    """
     part.linker.complete(0, min(len(inputs), len(sensors)))
     if part.linker.rank < len(inputs) and not part.linker.exhaust_forward_search():
         raise ReadBudgetError
-    linking = native.traced(part.linker, inputs)
+    linking = native.copy_linking(part.linker, inputs)
     reached = np.empty(0, np.int32)
     if linking.rank < len(inputs):
-        is_reached = Residual(part.arcs(), inputs, linking).is_helpful()
+        is_reached = ResidualGraph(part.arcs(), inputs, linking).is_helpful()
         if not part.is_read()[is_reached].all():
             raise ReadBudgetError
         reached = np.flatnonzero(is_reached).astype(np.int32)
     network, position = part.excerpt(linking, np.concatenate([inputs, sensors]), reached)
     inputs = inputs[position[inputs].argsort()]
-    nodes, starts = native.traced(part.linker, inputs)
+    nodes, starts = native.copy_linking(part.linker, inputs)
     return make_result(
         network,
         position[inputs],

@@ -1,4 +1,4 @@
-"""The verdict of a model's graph, with a warning where its equations disagree."""
+"""The verdict of a model's graph, with a warning if the model's equations disagree."""
 
 from typing import Any
 
@@ -17,7 +17,10 @@ GRAPH_ALONE = "To ask the graph alone, pass influence_graph(model, inputs=..., s
 def checked_result(
     model: Any, inputs: Nodes | None, sensors: Nodes | None, engine: str
 ) -> InvertibilityResult:
-    """Return the graph's result. Only "invertible" is checked, since the opposite is final."""
+    """Return the graph's result. If it is "invertible", check the equations too.
+
+    The equations' rank never exceeds the graph's, so "not invertible" needs no check.
+    """
     result = linking_result(model, inputs, sensors, engine)
     if result:
         check_equations(model, result._network, result._inputs, result._sensors)
@@ -25,7 +28,7 @@ def checked_result(
 
 
 def check_equations(model: Any, network: Network, inputs: Indices, sensors: Indices) -> None:
-    """Warn unless the equations are invertible, as their graph `network` is."""
+    """Warn unless the equations are invertible. Their graph, `network`, must be invertible."""
     if len(inputs) == 0 or _holds_for_these_weights(model, network, inputs, sensors):
         return
     take = network._labels.take
@@ -46,7 +49,7 @@ def check_equations(model: Any, network: Network, inputs: Indices, sensors: Indi
 
 
 def warn_of_unchecked_equations(error: Exception) -> None:
-    """Say that an extra is missing, or that the equations are too large or undefined."""
+    """Warn that the equations could not be checked, for the reason that `error` gives."""
     warn(
         "This answer comes from the model's graph, and its equations could not be checked. "
         f"{str(error).rstrip('.')}. {GRAPH_ALONE}"
@@ -56,7 +59,7 @@ def warn_of_unchecked_equations(error: Exception) -> None:
 def _holds_for_these_weights(
     model: Any, network: Network, inputs: Indices, sensors: Indices
 ) -> bool:
-    """Say whether the shortest linking is unique, and none of its arcs has the weight zero."""
+    """Return whether the shortest linking is unique, and none of its arcs has the weight zero."""
     arcs = unique_shortest_arcs(network, inputs, sensors)
     if arcs is None:
         return False

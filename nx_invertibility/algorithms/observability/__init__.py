@@ -1,1 +1,1 @@
-"""What the sensors determine if the initial state is unknown too."""
+"""Strong observability: what the sensors determine if the initial state is unknown too."""

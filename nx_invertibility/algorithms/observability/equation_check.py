@@ -1,4 +1,4 @@
-"""What a model's equations leave undetermined, which can differ from what its graph does."""
+"""What a model's equations leave undetermined, which can differ from what its graph suggests."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from nx_invertibility.algorithms.explanation import named_positions
 from nx_invertibility.algorithms.linkings.model_verdict import warn_of_unchecked_equations
-from nx_invertibility.algorithms.observability.decomposition import Decomposition, marked
+from nx_invertibility.algorithms.observability.decomposition import Decomposition, true_positions
 from nx_invertibility.errors import warn
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
@@ -14,7 +14,7 @@ from nx_invertibility.positions import node_positions
 
 
 class Undetermined(NamedTuple):
-    """Positions in the model's graph."""
+    """Undetermined states and inputs, as positions in the model's graph."""
 
     states: Indices
     inputs: Indices
@@ -32,7 +32,10 @@ class Undetermined(NamedTuple):
 def undetermined_by_equations(
     model: Any, network: Network, states: Indices, inputs: Indices, sensors: Indices
 ) -> Undetermined:
-    """Take every initial value as unknown. Raise ValueError or ImportError if that fails."""
+    """Find what the equations leave undetermined if every initial value is unknown.
+
+    Raise ValueError or ImportError if the equations cannot be analysed.
+    """
     if len(sensors) == 0:
         return Undetermined(states, inputs)
     from nx_invertibility.algorithms.algebraic import algebraic_invertibility
@@ -45,15 +48,19 @@ def undetermined_by_equations(
     )
 
 
-def check_equations(model: Any, parts: Decomposition) -> None:
+def check_equations(model: Any, decomposition: Decomposition) -> None:
     """Warn where the equations determine less, or more, than the graph says."""
-    network, states = parts.network, marked(parts.is_state)
+    network, states = decomposition.network, true_positions(decomposition.is_state)
     try:
-        exact = undetermined_by_equations(model, network, states, parts.inputs, parts.sensors)
+        exact = undetermined_by_equations(
+            model, network, states, decomposition.inputs, decomposition.sensors
+        )
     except (ImportError, ValueError) as error:
         warn_of_unchecked_equations(error)
         return
-    generic = Undetermined(states[parts.is_undetermined[states]], parts.undetermined_inputs)
+    generic = Undetermined(
+        states[decomposition.is_undetermined[states]], decomposition.undetermined_inputs
+    )
     lost = Undetermined(*map(np.setdiff1d, exact, generic)).describe(network)
     gained = Undetermined(*map(np.setdiff1d, generic, exact)).describe(network)
     if lost or gained:

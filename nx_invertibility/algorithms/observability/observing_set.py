@@ -1,27 +1,32 @@
-"""Which sensors determine the inputs and the states, if the initial state is unknown too?"""
+"""`observing_sensor_set`: sensors that determine inputs and states from an unknown start."""
 
 from bisect import bisect_left
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.costs import Cost, cheapest_first, warn_of_infinite_costs
+from nx_invertibility.algorithms.costs import (
+    Cost,
+    cheapest_first,
+    solver_costs,
+    warn_of_infinite_costs,
+)
 from nx_invertibility.algorithms.explanation import named_positions
-from nx_invertibility.algorithms.isolation.places import Places, find_choice
-from nx_invertibility.algorithms.isolation.solver_prices import solver_prices
+from nx_invertibility.algorithms.isolation.suspects import ResolvedNodes, resolve_sensor_choice
 from nx_invertibility.algorithms.linkings.model_verdict import warn_of_unchecked_equations
-from nx_invertibility.algorithms.observability.decomposition import marked
+from nx_invertibility.algorithms.observability.decomposition import true_positions
 from nx_invertibility.algorithms.observability.equation_check import (
     Undetermined,
     undetermined_by_equations,
 )
 from nx_invertibility.algorithms.observability.result import ObservabilityResult, make_result
-from nx_invertibility.algorithms.observability.strong_observability import declared_or_none
+from nx_invertibility.algorithms.observability.strong_observability import inputs_or_default
+from nx_invertibility.algorithms.preparation import GraphOrModel
 from nx_invertibility.errors import NotInvertibleError, warn
 from nx_invertibility.kernels.runtime import Indices, Mask
-from nx_invertibility.positions import Nodes, is_left_out, listed, optional_positions
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes, is_omitted, listed, optional_positions
 
 if TYPE_CHECKING:
     from nx_invertibility.algorithms.observability.sensor_search import SensorSearch
@@ -31,7 +36,7 @@ _ADVICE = "Allow more candidates, or name fewer targets."
 
 
 def observing_sensor_set(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
@@ -39,18 +44,20 @@ def observing_sensor_set(
     required: Nodes = (),
     exclude: Nodes = (),
     cost: Cost | None = None,
-) -> set[Any]:
-    """Return few, or cheap, sensors that determine the inputs and states from an unknown start.
+) -> set[Node]:
+    """Choose few, or cheap, sensors that determine inputs and states from an unknown start.
+
+    .. versionadded:: 0.3.0
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph, as in `strong_observability`. For an `OdeModel`, a `LinearSystem` or
-        a state-space object, the sensors must pass on its equations too. If no set passes on its
-        graph, the equations alone decide.
+    G : graph, Network or model
+        The influence graph, as in `strong_observability`. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the sensors must suffice for both its graph and its
+        equations. If no set suffices for the graph, only the equations are used.
     inputs : node or iterable of nodes, optional
-        The nodes that receive an unknown input. A model also takes parameters and reactions. By
-        default there are none, or a model's columns of B.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too. The default is no input for a graph, and the columns of the input matrix B for a model.
     candidates : node or iterable of nodes, optional
         The nodes that may be measured. By default all that are not inputs, or every node if all
         are inputs. In a model the default is taken from its states and outputs, and reactions or
@@ -58,13 +65,13 @@ def observing_sensor_set(
     targets : node or iterable of nodes, optional
         The states that must be determined; by default all. With ``[]``, only the inputs count.
     required : node or iterable of nodes
-        Sensors that are installed already. They are always in the answer. They need not be
+        Sensors that are installed already. The result always contains them. They need not be
         candidates, and need no cost.
     exclude : node or iterable of nodes
         Nodes that may not be measured.
     cost : mapping, function or str, optional
-        Each candidate's non-negative cost: by node, as a function of the node, or the name of a
-        node attribute.
+        The non-negative cost of each candidate: a mapping from nodes, a function of the node, or
+        the name of a node attribute.
 
     Returns
     -------
@@ -75,7 +82,8 @@ def observing_sensor_set(
     Raises
     ------
     NotInvertibleError
-        If all candidates together do not suffice. Its ``result`` is their `ObservabilityResult`.
+        If all candidates together do not suffice. The error's ``result`` is the
+        `ObservabilityResult` with all candidates measured.
     networkx.NodeNotFound
         If a node is not in `G`.
     ValueError
@@ -96,13 +104,8 @@ def observing_sensor_set(
     Notes
     -----
     Finding the fewest sensors is NP-hard. The inputs are linked to the cheapest candidates, and
-    the invariant zeros that remain are covered greedily. Needless sensors are then dropped, and
+    the invariant zeros that remain are covered greedily. Unneeded sensors are then dropped, and
     the others exchanged while that lowers the cost. The same arguments give the same set.
-
-    References
-    ----------
-    J.-M. Dion, C. Commault and J. van der Woude, "Generic properties and control of linear
-    structured systems: a survey", Automatica 39, 1125 (2003).
 
     Examples
     --------
@@ -117,19 +120,25 @@ def observing_sensor_set(
     # SciPy's graph routines take a while to load.
     from nx_invertibility.algorithms.observability.sensor_search import SensorSearch
 
-    inputs = declared_or_none(G, inputs)
-    places = find_choice(G, inputs, candidates, required, exclude, "observing_sensor_set")
-    network, (installed, offered) = places.network, places.installed_and_offered()
-    best_possible = make_result(network, places.inputs, np.union1d(installed, offered))
-    parts = best_possible._parts
-    wanted = _target_positions(places, parts.is_state, targets)
-    ranking, true_prices = cheapest_first(network, offered, places.cost_by_id(cost))
-    lost = Undetermined(wanted[parts.is_undetermined[wanted]], parts.undetermined_inputs)
+    inputs = inputs_or_default(G, inputs)
+    resolved = resolve_sensor_choice(
+        G, inputs, candidates, required, exclude, "observing_sensor_set"
+    )
+    network, (installed, offered) = resolved.network, resolved.installed_and_offered()
+    best_possible = make_result(network, resolved.inputs, np.union1d(installed, offered))
+    decomposition = best_possible._decomposition
+    wanted = _target_positions(resolved, decomposition.is_state, targets)
+    ranking, true_costs = cheapest_first(network, offered, resolved.cost_by_id(cost))
+    lost = Undetermined(
+        wanted[decomposition.is_undetermined[wanted]], decomposition.undetermined_inputs
+    )
     graph_suffices = not any(map(len, lost))
-    if places.model is not None and not graph_suffices:
-        # Paths that cancel can take a zero away, so the graph's refusal is not final.
+    if resolved.model is not None and not graph_suffices:
+        # Cancelling paths can remove a zero, so the equations may pass where the graph fails.
         try:
-            lost = _lost_by_equations(places, parts.is_state, wanted, parts.sensors)
+            lost = _lost_by_equations(
+                resolved, decomposition.is_state, wanted, decomposition.sensors
+            )
         except (ImportError, ValueError) as error:
             warn_of_unchecked_equations(error)
     if any(map(len, lost)):
@@ -137,17 +146,17 @@ def observing_sensor_set(
         message = " ".join([problem, *best_possible._causes(), _ADVICE])
         raise NotInvertibleError(message, best_possible)
 
-    prices = np.zeros(len(network))
-    prices[ranking] = solver_prices(true_prices)[0]
+    costs = np.zeros(len(network))
+    costs[ranking] = solver_costs(true_costs)[0]
     search = SensorSearch(
-        network, parts.is_state, places.inputs, wanted, installed, ranking, prices
+        network, decomposition.is_state, resolved.inputs, wanted, installed, ranking, costs
     )
     chosen = search.run() if graph_suffices else installed
-    if places.model is not None:
+    if resolved.model is not None:
         try:
             with search.progress():
                 chosen = _passing_equations(
-                    places, search, chosen, wanted, ranking, best_possible, graph_suffices
+                    resolved, search, chosen, wanted, ranking, best_possible, graph_suffices
                 )
         except (ImportError, ValueError) as error:
             if not graph_suffices:
@@ -158,37 +167,37 @@ def observing_sensor_set(
             "These sensors pass on the model's equations, but no choice of the candidates passes "
             "on its graph. The answer depends on paths that cancel exactly."
         )
-    warn_of_infinite_costs(network, chosen, ranking, true_prices)
+    warn_of_infinite_costs(network, chosen, ranking, true_costs)
     return set(network._labels.take(chosen))
 
 
-def _target_positions(places: Places, is_state: Mask, targets: Nodes | None) -> Indices:
+def _target_positions(resolved: ResolvedNodes, is_state: Mask, targets: Nodes | None) -> Indices:
     if targets is None:
-        return marked(is_state)
-    if places.model is not None and not is_left_out(targets):
+        return true_positions(is_state)
+    if resolved.model is not None and not is_omitted(targets):
         from nx_invertibility.models.names import Names
 
-        targets = list(map(Names(places.model).state_id, listed(places.network, targets)))
-    wanted = optional_positions(places.network, targets, "target")
+        targets = list(map(Names(resolved.model).state_id, listed(resolved.network, targets)))
+    wanted = optional_positions(resolved.network, targets, "target")
     if len(others := wanted[~is_state[wanted]]):
         raise ValueError(
-            f"The targets must be states, unlike {named_positions(places.network, others)}. "
+            f"The targets must be states, unlike {named_positions(resolved.network, others)}. "
             "The inputs always count; name an output's states instead of the output."
         )
     return wanted
 
 
 def _lost_by_equations(
-    places: Places, is_state: Mask, targets: Indices, sensors: Indices
+    resolved: ResolvedNodes, is_state: Mask, targets: Indices, sensors: Indices
 ) -> Undetermined:
     found = undetermined_by_equations(
-        places.model, places.network, marked(is_state), places.inputs, sensors
+        resolved.model, resolved.network, true_positions(is_state), resolved.inputs, sensors
     )
     return Undetermined(np.intersect1d(found.states, targets), found.inputs)
 
 
 def _passing_equations(
-    places: Places,
+    resolved: ResolvedNodes,
     search: "SensorSearch",
     chosen: Indices,
     targets: Indices,
@@ -196,22 +205,22 @@ def _passing_equations(
     best_possible: ObservabilityResult,
     asks_graph: bool,
 ) -> Indices:
-    """Add cheap sensors that the equations need beside the graph's, and drop needless ones."""
-    network, parts = places.network, best_possible._parts
-    lost = partial(_lost_by_equations, places, parts.is_state, targets)
+    """Add cheap sensors until the equations pass too, and then drop unneeded sensors."""
+    network, decomposition = resolved.network, best_possible._decomposition
+    lost = partial(_lost_by_equations, resolved, decomposition.is_state, targets)
 
     def passes(sensors: Indices) -> bool:
         return (not asks_graph or search.suffices(sensors)) and not any(map(len, lost(sensors)))
 
     if passes(chosen):
         return chosen
-    if what := lost(parts.sensors).describe(network):
+    if what := lost(decomposition.sensors).describe(network):
         raise NotInvertibleError(
             f"{_NO_SET} the model's equations do not determine {what}, although its graph does. "
             f"{_ADVICE}",
             best_possible,
         )
-    # The shortest run of the ranking that passes ends in a sensor which the rest of it needs.
+    # The last sensor of the shortest sufficient prefix is necessary. Keep it, and repeat.
     others = ranking[~np.isin(ranking, chosen)]
     while True:
         length = bisect_left(
@@ -220,7 +229,7 @@ def _passing_equations(
         if length == 0:
             break
         chosen, others = np.union1d(chosen, others[length - 1 : length]), others[: length - 1]
-    for sensor in search.dearest_first(chosen):
+    for sensor in search.most_expensive_first(chosen):
         if passes(fewer := chosen[chosen != sensor]):
             chosen = fewer
     return chosen

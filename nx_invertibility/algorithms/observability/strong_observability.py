@@ -1,32 +1,37 @@
-"""Do the sensors determine the states and the inputs, if the initial state is unknown too?"""
+"""`strong_observability`: do the sensors determine states and inputs from an unknown start?"""
 
-from nx_invertibility.adapters.prepare import Graph, prepare
+from nx_invertibility.adapters.prepare import prepare
 from nx_invertibility.algorithms.observability.equation_check import check_equations
 from nx_invertibility.algorithms.observability.result import ObservabilityResult, make_result
-from nx_invertibility.algorithms.preparation import as_graph_question, is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, as_graph_question, is_model
 from nx_invertibility.positions import Nodes, input_positions, node_positions
 
 
 def strong_observability(
-    G: Graph, inputs: Nodes | None = None, sensors: Nodes | None = None
+    G: GraphOrModel, inputs: Nodes | None = None, sensors: Nodes | None = None
 ) -> ObservabilityResult:
     """Check whether the sensors determine every state and input, from an unknown initial state.
 
-    Invertibility takes the initial state as known. Without it, an input can cancel what a wrong
-    start does to the sensors, so more is needed. With no inputs, this is structural observability.
+    Invertibility assumes that the initial state is known. If it is not, an input can cancel the
+    effect that a different initial state has on the sensors, so a stronger property is needed.
+    Without inputs, that property is structural observability.
+
+    .. versionadded:: 0.3.0
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
+    G : graph, Network or model
         The influence graph. Every state is taken to act on itself, with or without a self-loop.
-        Nodes whose ``kind`` attribute is "input" or "output" are no states. For an `OdeModel`, a
-        `LinearSystem` or a state-space object, the answer is that of its graph.
+        Nodes whose ``kind`` attribute is "input" or "output" are not states. For a model (an
+        `OdeModel`, a `LinearSystem` or a state-space object), the answer is computed from its
+        influence graph.
     inputs : node or iterable of nodes, optional
-        The nodes that receive an unknown input. A model also takes parameters and reactions. By
-        default there are none, or a model's columns of B.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too. The default is no input for a graph, and the columns of the input matrix B for a model.
     sensors : node or iterable of nodes
-        The nodes that are measured. An input may be one of them. A model also takes fluxes,
-        targets of rules and formulas, and has its outputs as the default.
+        The nodes that are measured. An input node may also be a sensor. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        outputs.
 
     Returns
     -------
@@ -58,15 +63,15 @@ def strong_observability(
     A system is strongly observable if it is invertible and has no invariant zero. Both are read
     from the Dulmage-Mendelsohn decomposition of ``A - sI`` without the inputs' equations and the
     sensors' states, which costs one maximum linking and two searches. Counting the zeros takes a
-    minimum-cost flow, and is put off until they are read.
+    minimum-cost flow, and is done only when ``zeros`` is read.
 
     The answer holds for almost all parameter values. Whether the zeros are stable, so that the
     ambiguity dies away, depends on those values.
 
     References
     ----------
-    J.-M. Dion, C. Commault and J. van der Woude, "Generic properties and control of linear
-    structured systems: a survey", Automatica 39, 1125 (2003).
+    Dion, Commault and van der Woude (2003). Generic properties and control of linear structured
+    systems: a survey. Automatica 39, 1125.
 
     Examples
     --------
@@ -84,17 +89,17 @@ def strong_observability(
     >>> bool(nxi.strong_observability(G, "a", ["s", "b"]))
     True
     """
-    graph, inputs, sensors = as_graph_question(G, declared_or_none(G, inputs), sensors)
+    graph, inputs, sensors = as_graph_question(G, inputs_or_default(G, inputs), sensors)
     network = prepare(graph)
     sources, sinks = input_positions(network, inputs), node_positions(network, sensors, "sensor")
     result = make_result(network, sources, sinks)
     if is_model(G):
-        check_equations(G, result._parts)
+        check_equations(G, result._decomposition)
     return result
 
 
-def declared_or_none(G: Graph, inputs: Nodes | None) -> Nodes:
-    """Return the inputs that are named, or else those of a model, or else none."""
+def inputs_or_default(G: GraphOrModel, inputs: Nodes | None) -> Nodes:
+    """Return the given inputs; by default a model's own inputs, or none for a graph."""
     if inputs is not None:
         return inputs
     if not is_model(G):

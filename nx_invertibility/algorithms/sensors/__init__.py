@@ -1,1 +1,1 @@
-"""Where the sensors should go: one public question a file."""
+"""Sensor placement: one public function in each module, and the arguments that they share."""

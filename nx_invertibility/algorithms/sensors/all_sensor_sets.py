@@ -1,68 +1,72 @@
-"""Every minimum sensor set, one at a time."""
+"""`all_minimum_sensor_sets`: every minimum sensor set, in order of cost."""
 
 import heapq
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.algorithms.costs import (
     Cost,
-    Prices,
-    summable,
+    CostArray,
+    exact_cost,
     warn_of_infinite_costs,
 )
-from nx_invertibility.algorithms.preparation import is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, is_model
 from nx_invertibility.algorithms.residual import first_substitutes
 from nx_invertibility.algorithms.sensors.sensor_options import SensorOptions
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import get_engine
-from nx_invertibility.engines.disjoint_paths import NO_NODE
+from nx_invertibility.engines.linking import NO_NODE
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
+from nx_invertibility.node_set import Node
 from nx_invertibility.positions import Nodes
 
 
 def all_minimum_sensor_sets(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
     required: Nodes = (),
     exclude: Nodes = (),
     cost: Cost | None = None,
-) -> Iterator[set[Any]]:
+) -> Iterator[set[Node]]:
     """Yield each minimum sensor set once, the cheapest first.
 
-    The arguments are checked at the call, and later edits to `G` do not reach the iterator.
+    The arguments are validated when the function is called, before the first set is requested.
+    Later edits to `G` do not affect the iterator.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     candidates : node or iterable of nodes, optional
-        The nodes that may be measured; by default all that are not inputs. A model also takes
-        fluxes, targets of rules and formulas; its default is the states and outputs.
+        The nodes that may be measured; by default all that are not inputs. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        states and outputs.
     required : node or iterable of nodes
-        Sensors that are installed already. They are in every set, which adds the fewest others.
+        Sensors that are installed already. Every set contains them, and as few others as possible.
         They need not be candidates, and need no cost.
     exclude : node or iterable of nodes
         Nodes that may not be measured, even if they are candidates.
     cost : mapping, function or str, optional
-        Each candidate's non-negative cost: by node, as a function of the node, or the name of a
-        node attribute.
+        The non-negative cost of each candidate: a mapping from nodes, a function of the node, or
+        the name of a node attribute.
 
     Returns
     -------
     iterator of set
-        Each set has as many sensors as there are inputs, and any required ones that add nothing.
+        Each set has one sensor for each input, plus any required sensors that add nothing to the
+        rank.
 
     Raises
     ------
@@ -76,14 +80,14 @@ def all_minimum_sensor_sets(
 
     Notes
     -----
-    There can be exponentially many sets, so take what you need with `itertools.islice`. They are
-    enumerated by Lawler's partition, with one linking and at most one pass over the graph between
-    two sets. With costs, the memory grows with the number of sets taken.
+    There can be exponentially many sets, so take what you need with `itertools.islice`. The sets
+    are enumerated by the partitioning method of Lawler (1972). Each further set takes one linking
+    and at most one pass over the graph. With costs, the memory grows with the number of sets taken.
 
     References
     ----------
-    E. L. Lawler, "A procedure for computing the K best solutions to discrete optimization problems
-    and its application to the shortest path problem", Management Science 18, 401 (1972).
+    Lawler (1972). A procedure for computing the K best solutions to discrete optimization problems
+    and its application to the shortest path problem. Management Science 18, 401-405.
 
     Examples
     --------
@@ -102,29 +106,29 @@ def all_minimum_sensor_sets(
         )
         return all_sets(problem)
     options = SensorOptions.of(G, inputs, candidates, required, exclude)
-    ranking, prices = options.with_required_first(cost)
+    ranking, costs = options.with_required_first(cost)
     cheapest = native.select(options.network, options.inputs, ranking)
     if len(cheapest) < len(options.inputs):
         raise options.failure()
-    return _by_total_cost(options, ranking, prices, cheapest)
+    return _by_total_cost(options, ranking, costs, cheapest)
 
 
 class _Family(NamedTuple):
-    """The sets that hold the first `forced` sensors of `parent` and none of `barred`.
+    """One part of Lawler's partition of the sensor sets. Sensors are indices into the ranking.
 
-    The cheapest of them is `parent` with its next sensor exchanged for `substitute`. Sensors are
-    places in the ranking.
+    The family's sets contain the first `forced` sensors of `parent`, and none of `forbidden`. Its
+    cheapest set is `parent` with ``parent[forced]`` replaced by `substitute`.
     """
 
-    extra_cost: Fraction | int  # of that set, over the cheapest of all
-    age: int  # the youngest of equals goes first
+    extra_cost: Fraction | int  # of the family's cheapest set, over the cheapest set of all
+    age: int  # breaks ties: the most recently created family comes first
     parent: Indices
     forced: int
     substitute: int
-    barred: tuple[int, ...]
+    forbidden: tuple[int, ...]
 
     def cheapest_set(self) -> Indices:
-        """Return the forced sensors, and then the others in order."""
+        """Return the family's cheapest set: the forced sensors, then the others in order."""
         sensors = self.parent.copy()
         if self.substitute != NO_NODE:
             sensors[self.forced] = self.substitute
@@ -133,16 +137,16 @@ class _Family(NamedTuple):
 
 
 def _subfamilies(
-    family: _Family, sensors: Indices, substitutes: Indices, prices: Prices, ages: Iterator[int]
+    family: _Family, sensors: Indices, substitutes: Indices, costs: CostArray, ages: Iterator[int]
 ) -> Iterator[_Family]:
-    """Split a family's other sets by the first of the cheapest set's sensors that they lack."""
+    """Partition a family's remaining sets by the first member of `sensors` that they lack."""
     for forced, substitute in enumerate(substitutes.tolist(), family.forced):
         if substitute != NO_NODE:
             dropped, extra_cost = int(sensors[forced]), family.extra_cost
-            if prices[substitute] != prices[dropped]:
-                extra_cost += summable(prices[substitute]) - summable(prices[dropped])
-            barred = (*family.barred, dropped)
-            yield _Family(extra_cost, next(ages), sensors, forced, substitute, barred)
+            if costs[substitute] != costs[dropped]:
+                extra_cost += exact_cost(costs[substitute]) - exact_cost(costs[dropped])
+            forbidden = (*family.forbidden, dropped)
+            yield _Family(extra_cost, next(ages), sensors, forced, substitute, forbidden)
 
 
 def _cheapest_substitutes(
@@ -150,7 +154,7 @@ def _cheapest_substitutes(
 ) -> Indices:
     """For each sensor that is not forced, return its cheapest substitute, or NO_NODE."""
     is_free = np.ones(len(ranking), bool)
-    is_free[sensors] = is_free[list(family.barred)] = False
+    is_free[sensors] = is_free[list(family.forbidden)] = False
     free = np.flatnonzero(is_free).astype(np.int32)
     linking = get_engine().link(network, inputs, np.sort(ranking[sensors]))
     found = first_substitutes(network, linking, ranking[sensors[family.forced :]], ranking[free])
@@ -159,11 +163,12 @@ def _cheapest_substitutes(
 
 
 def _by_total_cost(
-    options: SensorOptions, ranking: Indices, prices: Prices, cheapest: Indices
-) -> Iterator[set[Any]]:
+    options: SensorOptions, ranking: Indices, costs: CostArray, cheapest: Indices
+) -> Iterator[set[Node]]:
     ages = itertools.count(step=-1)
     network, inputs, installed, _ = options
-    # The required sensors that add to the rank are forced; the others can replace only those.
+    # Required sensors that raise the rank are forced. The other required sensors could replace only
+    # forced ones, so they never appear as substitutes.
     forced = int(np.count_nonzero(cheapest < len(installed)))
     families = [_Family(0, next(ages), cheapest, forced, NO_NODE, ())]
     required = network._labels.take(installed)
@@ -172,8 +177,8 @@ def _by_total_cost(
         family = heapq.heappop(families)
         sensors = family.cheapest_set()
         chosen = ranking[sensors]
-        has_warned = has_warned or warn_of_infinite_costs(network, chosen, ranking, prices)
+        has_warned = has_warned or warn_of_infinite_costs(network, chosen, ranking, costs)
         yield {*required, *network._labels.take(chosen)}
         substitutes = _cheapest_substitutes(network, inputs, ranking, family, sensors)
-        for subfamily in _subfamilies(family, sensors, substitutes, prices, ages):
+        for subfamily in _subfamilies(family, sensors, substitutes, costs, ages):
             heapq.heappush(families, subfamily)

@@ -1,16 +1,16 @@
-"""What else would serve in place of a sensor?"""
+"""`sensor_alternatives`: which nodes can replace a given sensor?"""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph, prepare
-from nx_invertibility.algorithms.invertibility import failure
-from nx_invertibility.algorithms.preparation import as_graph_question, is_model
-from nx_invertibility.algorithms.residual import Residual
+from nx_invertibility.adapters.prepare import prepare
+from nx_invertibility.algorithms.invertibility import not_invertible_error
+from nx_invertibility.algorithms.preparation import GraphOrModel, as_graph_question, is_model
+from nx_invertibility.algorithms.residual import ResidualGraph
 from nx_invertibility.algorithms.sensors.sensor_options import without
 from nx_invertibility.engines.choice import get_engine
+from nx_invertibility.node_set import Node
 from nx_invertibility.positions import (
     Nodes,
     candidate_positions,
@@ -22,39 +22,41 @@ from nx_invertibility.positions import (
 
 
 def sensor_alternatives(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None,
     sensors: Nodes | None,
     sensor: Hashable,
     candidates: Nodes | None = None,
     *,
     exclude: Nodes = (),
-) -> set[Any]:
-    """Return the nodes that can replace one sensor of a set that works.
+) -> set[Node]:
+    """Return the nodes that can replace one sensor of a sufficient sensor set.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        with None its columns of B.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and None means the columns of the input matrix B.
     sensors : node or iterable of nodes
         Sensors from which the inputs can be reconstructed; with None, a model's outputs.
     sensor : node
-        The one of them to replace.
+        The member of `sensors` to replace.
     candidates : node or iterable of nodes, optional
-        The nodes that may be measured; by default all that are not inputs. A model also takes
-        fluxes, targets of rules and formulas; its default is the states and outputs.
+        The nodes that may be measured; by default all that are not inputs. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        states and outputs.
     exclude : node or iterable of nodes
         Nodes that may not be measured, even if they are candidates.
 
     Returns
     -------
     set
-        The candidates outside `sensors` that keep the system invertible in its place. Where the
-        other sensors suffice by themselves, that is every one.
+        The candidates outside `sensors` that keep the system invertible when they replace `sensor`.
+        If the other sensors suffice on their own, every candidate qualifies.
 
     Raises
     ------
@@ -69,12 +71,9 @@ def sensor_alternatives(
 
     Notes
     -----
-    For a minimum set, these nodes and `sensor` are its fundamental cocircuit in the matroid of the
+    For a minimum set, these nodes and `sensor` form the fundamental cocircuit of `sensor` in the
+    matroid of the
     sensors. One search of the residual graph finds them all.
-
-    References
-    ----------
-    J. Oxley, Matroid Theory, 2nd edition, Oxford University Press (2011).
 
     Examples
     --------
@@ -95,7 +94,7 @@ def sensor_alternatives(
     taken = np.append(sinks, optional_positions(network, exclude, "excluded node"))
     offered = without(candidate_positions(network, candidates, sources), taken)
     if not solver.links_all(network, sources, sinks):
-        raise failure(
+        raise not_invertible_error(
             network,
             sources,
             sinks,
@@ -104,5 +103,7 @@ def sensor_alternatives(
         )
     linking = solver.link(network, sources, sinks[sinks != lost])
     if linking.rank < len(sources):
-        offered = offered[Residual(network._successors, sources, linking).is_helpful()[offered]]
+        offered = offered[
+            ResidualGraph(network._successors, sources, linking).is_helpful()[offered]
+        ]
     return set(network._labels.take(offered))

@@ -1,61 +1,57 @@
-"""The sensors whose data need the fewest derivatives."""
+"""`nearest_sensor_set`: the sensors whose measurements need the fewest derivatives."""
 
-from typing import Any
-
-from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.algorithms.linkings.shortest_linking import nearest_additions
-from nx_invertibility.algorithms.preparation import is_model
+from nx_invertibility.algorithms.preparation import GraphOrModel, is_model
 from nx_invertibility.algorithms.sensors.sensor_options import SensorOptions
+from nx_invertibility.node_set import Node
 from nx_invertibility.positions import Nodes
 
 
 def nearest_sensor_set(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
     required: Nodes = (),
     exclude: Nodes = (),
-) -> set[Any]:
+) -> set[Node]:
     """Return the minimum sensor set with the least sum of `infinite_zero_orders`.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     candidates : node or iterable of nodes, optional
-        The nodes that may be measured; by default all that are not inputs. A model also takes
-        fluxes, targets of rules and formulas; its default is the states and outputs.
+        The nodes that may be measured; by default all that are not inputs. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        states and outputs.
     required : node or iterable of nodes
-        Sensors that are installed already. They are always in the answer, which adds the fewest
-        others. They need not be candidates.
+        Sensors that are installed already. The result contains them, and as few others as possible.
+        They need not be candidates.
     exclude : node or iterable of nodes
         Nodes that may not be measured, even if they are candidates.
 
     Returns
     -------
     set
-        The required sensors, and the last nodes of the disjoint paths that hold the fewest states,
-        which a minimum-cost flow finds. For a model, the best such set that its equations accept.
+        The required sensors, and the end nodes of the disjoint paths with the fewest states in
+        total. A minimum-cost flow finds these paths. For a model, the result is the best such set
+        for which the equations are invertible.
 
     Raises
     ------
     NotInvertibleError
-        If all candidates together do not suffice. Its ``result`` says why.
+        If all candidates together do not suffice. The error's ``result`` explains why.
 
     See Also
     --------
     infinite_zero_orders : The orders for given sensors.
     minimum_sensor_set : The cheapest set instead.
-
-    References
-    ----------
-    J.-M. Dion, C. Commault and J. van der Woude, "Generic properties and control of linear
-    structured systems: a survey", Automatica 39, 1125 (2003).
 
     Examples
     --------

@@ -1,14 +1,14 @@
-"""Which sensors can the experiment not do without?"""
+"""`sensor_roles`: which sensors are essential, replaceable or useless?"""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.preparation import is_model
-from nx_invertibility.algorithms.residual import Residual, is_essential, reachable
+from nx_invertibility.algorithms.preparation import GraphOrModel, is_model
+from nx_invertibility.algorithms.residual import ResidualGraph, is_essential, reachable
 from nx_invertibility.algorithms.sensors.sensor_options import SensorOptions
 from nx_invertibility.engines.choice import get_engine
+from nx_invertibility.node_set import Node
 from nx_invertibility.positions import Nodes
 
 Role = Literal["essential", "replaceable", "useless"]
@@ -17,26 +17,28 @@ _ROLES = np.array(["useless", "replaceable", "essential"], object)
 
 
 def sensor_roles(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
     required: Nodes = (),
     exclude: Nodes = (),
-) -> dict[Any, Role]:
-    """Say of each candidate whether it is essential, replaceable or useless as a sensor.
+) -> dict[Node, Role]:
+    """Classify each candidate sensor as essential, replaceable or useless.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     candidates : node or iterable of nodes, optional
-        The nodes that may be measured; by default all that are not inputs. A model also takes
-        fluxes, targets of rules and formulas; its default is the states and outputs.
+        The nodes that may be measured; by default all that are not inputs. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        states and outputs.
     required : node or iterable of nodes
         Sensors that are installed already. They count as essential, and the roles of the others
         refer to the sets that complete them.
@@ -47,8 +49,8 @@ def sensor_roles(
     -------
     dict
         For each candidate, in node order: "essential" if it is in every minimum sensor set,
-        "useless" if it is in none, because it shows nothing new of any input, else
-        "replaceable". Where all candidates together do not suffice, the roles refer to the sets
+        "useless" if it is in none, because it adds no information about any input; else
+        "replaceable". If all candidates together do not suffice, the roles refer to the sets
         of the highest rank.
 
     See Also
@@ -57,12 +59,9 @@ def sensor_roles(
 
     Notes
     -----
-    In the matroid of the sensors, the essential ones are the coloops and the useless ones the
-    loops. It takes one linking and two passes over the graph, however many candidates there are.
-
-    References
-    ----------
-    J. Oxley, Matroid Theory, 2nd edition, Oxford University Press (2011).
+    In the matroid of the sensors, the essential sensors are the coloops and the useless ones are
+    the loops. Finding them takes one linking and two passes over the graph, however many candidates
+    there are.
 
     Examples
     --------
@@ -80,7 +79,7 @@ def sensor_roles(
     network, sources, installed, _ = options
     solver, sensors = get_engine(), options.everything()
     if len(installed):
-        is_useful = Residual(
+        is_useful = ResidualGraph(
             network._successors, sources, solver.link(network, sources, installed)
         ).is_helpful()
         is_useful[installed] = True

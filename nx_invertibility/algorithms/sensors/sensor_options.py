@@ -1,13 +1,16 @@
-"""The arguments that every choice of sensors in a graph shares."""
+"""The arguments `inputs`, `candidates`, `required` and `exclude`, resolved for a graph."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from nx_invertibility.adapters.prepare import Graph, prepare
-from nx_invertibility.algorithms.costs import Cost, Prices, cheapest_first
-from nx_invertibility.algorithms.invertibility import failure
-from nx_invertibility.algorithms.preparation import refuse_missing, refuse_required_and_excluded
+from nx_invertibility.algorithms.costs import Cost, CostArray, cheapest_first
+from nx_invertibility.algorithms.invertibility import not_invertible_error
+from nx_invertibility.algorithms.preparation import (
+    missing_argument_error,
+    refuse_required_and_excluded,
+)
 from nx_invertibility.errors import NotInvertibleError
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
@@ -15,7 +18,7 @@ from nx_invertibility.positions import (
     Nodes,
     candidate_positions,
     input_positions,
-    is_left_out,
+    is_omitted,
     node_positions,
     optional_positions,
 )
@@ -24,7 +27,7 @@ _NO_NODES = np.empty(0, np.int32)
 
 
 class SensorOptions(NamedTuple):
-    """Sorted positions; `offered` are the candidates that are neither required nor excluded."""
+    """Sorted positions. `offered` holds the candidates that are neither required nor excluded."""
 
     network: Network
     inputs: Indices
@@ -40,9 +43,9 @@ class SensorOptions(NamedTuple):
         required: Nodes | None,
         exclude: Nodes | None,
     ) -> "SensorOptions":
-        """Take a snapshot, and check the nodes against it."""
+        """Convert the graph, and validate the node arguments against it."""
         if inputs is None:
-            raise refuse_missing("inputs")
+            raise missing_argument_error("inputs")
         network = prepare(G)
         sources = input_positions(network, inputs)
         installed = optional_positions(network, required, "required sensor")
@@ -56,22 +59,25 @@ class SensorOptions(NamedTuple):
         """Return the required sensors and the candidates together."""
         return np.union1d(self.required, self.offered) if len(self.required) else self.offered
 
-    def with_required_first(self, cost: Cost | None) -> tuple[Indices, Prices]:
-        """Return the required sensors at no cost, then the candidates from the cheapest on."""
-        ranking, prices = cheapest_first(self.network, self.offered, cost)
+    def with_required_first(self, cost: Cost | None) -> tuple[Indices, CostArray]:
+        """Return the required sensors, then the candidates by increasing cost, and their costs.
+
+        The required sensors cost nothing.
+        """
+        ranking, costs = cheapest_first(self.network, self.offered, cost)
         if len(self.required) == 0:
-            return ranking, prices
-        free = np.zeros(len(self.required), prices.dtype)
-        return np.concatenate([self.required, ranking]), np.concatenate([free, prices])
+            return ranking, costs
+        free = np.zeros(len(self.required), costs.dtype)
+        return np.concatenate([self.required, ranking]), np.concatenate([free, costs])
 
     def failure(self) -> NotInvertibleError:
-        """Return the error for the case that all of them together do not suffice."""
-        return failure(self.network, self.inputs, self.everything())
+        """Build the error for the case that all candidates together do not suffice."""
+        return not_invertible_error(self.network, self.inputs, self.everything())
 
 
 def excluded_positions(network: Network, exclude: Nodes | None, required: Indices) -> Indices:
-    """Return the excluded nodes' positions; refuse one that is required too."""
-    if is_left_out(exclude):
+    """Return the excluded nodes' positions; raise ValueError if one is also required."""
+    if is_omitted(exclude):
         return _NO_NODES
     excluded = node_positions(network, exclude, "excluded node")
     refuse_required_and_excluded(network._labels.take(np.intersect1d(required, excluded)))

@@ -1,4 +1,4 @@
-"""Where should the sensors go?"""
+"""`minimum_sensor_set`: the fewest or cheapest sensors that make a system invertible."""
 
 from typing import Any
 
@@ -6,22 +6,27 @@ import numpy as np
 
 from nx_invertibility.adapters.prepare import Graph, prepare
 from nx_invertibility.algorithms.costs import Cost, cheapest_first, warn_of_infinite_costs
-from nx_invertibility.algorithms.dispatch import dispatchable
-from nx_invertibility.algorithms.invertibility import failure
-from nx_invertibility.algorithms.preparation import is_model, refuse_missing
+from nx_invertibility.algorithms.invertibility import not_invertible_error
+from nx_invertibility.algorithms.preparation import (
+    GraphOrModel,
+    dispatchable,
+    is_model,
+    missing_argument_error,
+)
 from nx_invertibility.algorithms.sensors.sensor_options import excluded_positions, without
 from nx_invertibility.engines import native
 from nx_invertibility.engines.choice import EngineName, get_engine, is_flow_engine
-from nx_invertibility.engines.on_demand import GraphPart, is_worth_trying
+from nx_invertibility.engines.on_demand import PartialGraph, can_search_on_demand
 from nx_invertibility.kernels.runtime import Indices, ReadBudgetError
 from nx_invertibility.network import Network
+from nx_invertibility.node_set import Node
 from nx_invertibility.positions import (
     Nodes,
     all_but,
     are_distinct,
     candidate_positions,
     input_positions,
-    is_left_out,
+    is_omitted,
     listed,
     node_positions,
     optional_positions,
@@ -30,7 +35,7 @@ from nx_invertibility.positions import (
 
 @dispatchable
 def minimum_sensor_set(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     candidates: Nodes | None = None,
     *,
@@ -39,31 +44,34 @@ def minimum_sensor_set(
     cost: Cost | None = None,
     engine: EngineName = "auto",
     backend: str | None = None,
-) -> set[Any]:
+) -> set[Node]:
     """Return the fewest, or the cheapest, sensors from which the inputs can be reconstructed.
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph; or an `OdeModel`, a `LinearSystem` or a state-space object, which is
-        judged by its equations, as in `algebraic_invertibility`.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, as in
+        `algebraic_invertibility`.
     inputs : node or iterable of nodes
-        The nodes that receive an unknown input. A model also takes parameters and reactions, and
-        has its columns of B as the default.
+        The nodes that receive an unknown input. In a model, parameters and reactions can be inputs
+        too, and the default is the columns of the input matrix B.
     candidates : node or iterable of nodes, optional
-        The nodes that may be measured; by default all that are not inputs. A model also takes
-        fluxes, targets of rules and formulas; its default is the states and outputs.
+        The nodes that may be measured; by default all that are not inputs. In a model, reaction
+        fluxes, targets of assignment rules and formulas can be named too, and the default is the
+        states and outputs.
     required : node or iterable of nodes
-        Sensors that are installed already. They are always in the answer, which adds the fewest
-        others. They need not be candidates, and need no cost.
+        Sensors that are installed already. The result contains them, and as few others as possible.
+        They need not be candidates, and need no cost.
     exclude : node or iterable of nodes
         Nodes that may not be measured, even if they are candidates.
     cost : mapping, function or str, optional
-        Each candidate's non-negative cost: by node, as a function of the node, or the name of a
-        node attribute. The answer is then exactly the cheapest set. A candidate of infinite cost
+        The non-negative cost of each candidate: a mapping from nodes, a function of the node, or
+        the name of a node attribute. The answer is then exactly the cheapest set. A candidate of
+        infinite cost
         is chosen only where no set can do without one, and then with a warning.
     engine : {"auto", "native", "igraph", "scipy"}
-        The choice among the sets is the kernel's, so every engine returns the same one. "igraph"
+        The native engine always chooses the set, so every engine returns the same one. "igraph"
         and "scipy" confirm with a maximum flow that a set exists, or explain why none does.
     backend : str, optional
         The NetworkX backend to run on, such as "invertibility".
@@ -71,13 +79,15 @@ def minimum_sensor_set(
     Returns
     -------
     set
-        As many sensors as there are inputs, and any required ones that add nothing.
+        One sensor for each input, plus any required sensors that add nothing to the rank.
 
     Raises
     ------
     NotInvertibleError
-        If all candidates together do not suffice. Its ``result`` says why. For a model, the
-        message names any parameters of value 0 that are to blame, and a set that would pass.
+        If all candidates together do not suffice. The error's ``result`` explains why. For a model,
+        the
+        message names any parameters of value 0 that cause the failure, and a sensor set that would
+        suffice.
     networkx.NodeNotFound
         If a node is not in `G`.
     ValueError
@@ -92,20 +102,18 @@ def minimum_sensor_set(
 
     Notes
     -----
-    The sets of sensors that can be linked form a matroid (a gammoid), so the greedy algorithm is
-    exact. Ties go by the graph's node order. With neither candidates nor costs, only the inputs'
-    successors are looked at. The rank of a model's equations is that of a matroid too.
+    The sets of sensors that can be linked to the inputs form a matroid (a gammoid), so the greedy
+    algorithm finds the exact optimum (Edmonds 1971). The rank of a model's equations defines a
+    matroid too. Ties go by the graph's node order. If neither candidates nor costs are given, only
+    the inputs' successors are considered.
 
     References
     ----------
-    D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural invertibility and
-    optimal sensor node placement for error and input reconstruction in dynamic systems", Physical
-    Review X 9, 041046 (2019).
+    Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and optimal
+    sensor node placement for error and input reconstruction in dynamic systems. Physical Review X
+    9, 041046.
 
-    H. Perfect, "Applications of Menger's graph theorem", Journal of Mathematical Analysis and
-    Applications 22, 96 (1968).
-
-    J. Edmonds, "Matroids and the greedy algorithm", Mathematical Programming 1, 127 (1971).
+    Edmonds (1971). Matroids and the greedy algorithm. Mathematical Programming 1, 127-136.
 
     Examples
     --------
@@ -125,14 +133,14 @@ def minimum_sensor_set(
         )
         return cheapest_set(problem)
     if inputs is None:
-        raise refuse_missing("inputs")
-    if (candidates is not None or cost is None) and is_worth_trying(G, engine):
+        raise missing_argument_error("inputs")
+    if (candidates is not None or cost is None) and can_search_on_demand(G, engine):
         inputs, candidates = (
             listed(G, inputs),
             None if candidates is None else listed(G, candidates),
         )
         required, exclude = (
-            [] if is_left_out(nodes) else listed(G, nodes) for nodes in (required, exclude)
+            [] if is_omitted(nodes) else listed(G, nodes) for nodes in (required, exclude)
         )
         sensors = _choose_on_demand(G, inputs, candidates, required, exclude, cost)
         if sensors is not None:
@@ -148,7 +156,7 @@ def minimum_sensor_set(
     if chosen is None or asks_flow:
         every = np.union1d(installed, all_but(network, sources) if offered is None else offered)
         if chosen is None or not get_engine(engine).links_all(network, sources, every):
-            raise failure(network, sources, every, engine=engine)
+            raise not_invertible_error(network, sources, every, engine=engine)
     return set(network._labels.take(chosen))
 
 
@@ -159,22 +167,25 @@ def _choose_on_demand(
     required: list[Any],
     exclude: list[Any],
     cost: Any,
-) -> set[Any] | None:
-    """Choose without converting the graph. None leaves the answer, or the error, to a snapshot."""
+) -> set[Node] | None:
+    """Choose sensors without converting the graph.
+
+    Return None if that fails for any reason; the general code then gives the answer or the error.
+    """
     if exclude:
-        # Past an excluded successor the search would have to go on, to no known depth.
+        # With default candidates, an excluded successor would force a search of unknown depth.
         if candidates is None or not are_distinct(G._node, [*required, *exclude]):
             return None
         if not are_distinct(G._node, candidates):
             return None
-        barred = set(exclude)
-        candidates = [node for node in candidates if node not in barred]
+        forbidden = set(exclude)
+        candidates = [node for node in candidates if node not in forbidden]
     others = [*required, *(candidates or ())]
     try:
-        part = GraphPart(G, len(inputs) + len(others))
+        part = PartialGraph(G, len(inputs) + len(others))
         if not all(are_distinct(G._node, nodes) for nodes in (inputs, required, candidates or [])):
             return None
-        network = part.around(inputs, others)
+        network = part.neighbourhood(inputs, others)
         chosen = _choose(
             network,
             input_positions(network, inputs),
@@ -194,23 +205,26 @@ def _choose(
     offered: Indices | None,
     cost: Cost | None,
 ) -> Indices | None:
-    """Return the sensors, or None if there are none. Without `offered`, any non-input may serve."""
+    """Return the sensors, or None if no set exists. `offered=None` allows every non-input."""
     if offered is None:
         return _among_successors(network, inputs, installed)
     others = without(offered, installed)
     if cost is None:
         return _greedy(network, inputs, installed, others)
-    others, prices = cheapest_first(network, others, cost)
+    others, costs = cheapest_first(network, others, cost)
     chosen = _greedy(network, inputs, installed, others)
     if chosen is not None:
-        warn_of_infinite_costs(network, chosen, others, prices)
+        warn_of_infinite_costs(network, chosen, others, costs)
     return chosen
 
 
 def _among_successors(network: Network, inputs: Indices, installed: Indices) -> Indices | None:
-    """Any path to a non-input can stop at its second node, so these are as good as all nodes."""
+    """Choose among the inputs' successors, which serve as well as all non-inputs do.
+
+    Any path from an input to a non-input can be shortened to one edge.
+    """
     if len(installed) == 0:
-        return native.own_successors(network, inputs)
+        return native.matched_successors(network, inputs)
     successors = network._successors.rows(inputs).ends
     others = np.setdiff1d(successors, np.concatenate([inputs, installed]))
     return _greedy(network, inputs, installed, others)
@@ -220,5 +234,5 @@ def _greedy(
     network: Network, inputs: Indices, installed: Indices, others: Indices
 ) -> Indices | None:
     order = np.concatenate([installed, others])
-    places = native.select(network, inputs, order)
-    return np.concatenate([installed, order[places]]) if len(places) == len(inputs) else None
+    indices = native.select(network, inputs, order)
+    return np.concatenate([installed, order[indices]]) if len(indices) == len(inputs) else None

@@ -8,8 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from nx_invertibility.adapters.edge_attributes import attributed_edges
-from nx_invertibility.adapters.prepare import Graph, prepare
+from nx_invertibility.adapters.prepare import Graph, attributed_edges, prepare
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import did_you_mean, warn
 from nx_invertibility.network import overridden_accessor

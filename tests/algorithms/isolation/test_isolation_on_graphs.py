@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import nx_invertibility as nxi
 from nx_invertibility.algorithms.isolation import graph_separation
-from nx_invertibility.algorithms.isolation.dominance import DominatorTree
+from nx_invertibility.algorithms.isolation.partition import DominatorTree
 from oracles import graphs, questions, rank, reached, subsets
 
 
@@ -104,8 +104,8 @@ def test_putting_off_long_searches_changes_no_cost(seed, monkeypatch):
     G = nx.gnm_random_graph(80, 150, seed=seed, directed=seed % 3 > 0)
     cost = dict(enumerate(np.random.default_rng(seed).integers(1, 9, 80).tolist()))
     first, _ = quietly(G, range(30), cost=cost)
-    monkeypatch.setattr(graph_separation, "_SPARE_STEPS", 0)
-    monkeypatch.setattr(graph_separation, "_LEAST_STEPS_PER_SEARCH", 1)
+    monkeypatch.setattr(graph_separation, "_EXTRA_STEPS_PER_ROUND", 0)
+    monkeypatch.setattr(graph_separation, "_MIN_STEPS_PER_SEARCH", 1)
     second, _ = quietly(G, range(30), cost=cost)
     assert sum(map(cost.get, first)) == sum(map(cost.get, second))
     assert achieved(G, range(30), second) == achieved(G, range(30), range(30, 80))

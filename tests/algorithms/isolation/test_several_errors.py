@@ -70,7 +70,7 @@ def test_spark_against_every_linking(G, rng):
 
 @pytest.mark.parametrize("most_listed", [0, 10**6], ids=["cuts", "listing"])
 def test_larger_sparks_against_algebra(most_listed, monkeypatch):
-    monkeypatch.setattr(search, "_MOST_CIRCUITS_LISTED", most_listed)
+    monkeypatch.setattr(search, "_MAX_CIRCUITS_LISTED", most_listed)
     rng, sizes = random.Random(0), set()
     for _ in range(200):
         G, sensors = well_linked(rng, rng.randint(12, 22), rng.randint(4, 6))
@@ -83,7 +83,7 @@ def test_larger_sparks_against_algebra(most_listed, monkeypatch):
 
 def test_a_cut_that_is_larger_than_it_need_be(monkeypatch):
     """The smallest cuts behind a and b have too few suspects; m and n must be passed."""
-    monkeypatch.setattr(search, "_MOST_CIRCUITS_LISTED", 0)
+    monkeypatch.setattr(search, "_MAX_CIRCUITS_LISTED", 0)
     G = nx.DiGraph({"a": ["m", "x"], "m": ["y", "z"]})
     G.add_edges_from((node, sensor) for node in "xyzuvw" for sensor in range(5))
     for suspects in ("uvwaxyz", "axyzuvw"):

@@ -1,1 +1,1 @@
-"""Several errors at once: the spark, and sensors that raise it."""
+"""Several simultaneous errors: the spark, and sensors that raise it."""

@@ -1,56 +1,55 @@
-"""The answer to 'how many errors can be located when they act at once?'"""
+"""`SparkResult`: how many simultaneous errors can be located."""
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nx_invertibility.algorithms import result as invertibility
+from nx_invertibility.algorithms.base_result import GraphResult
 from nx_invertibility.algorithms.explanation import named_positions
 from nx_invertibility.engines import native
 from nx_invertibility.extras import data_frame
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.network import Network
-from nx_invertibility.node_set import NodeSet, json_nodes
+from nx_invertibility.node_set import JsonDict, Node, json_nodes
 from nx_invertibility.wording import counted, html_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class SparkResult:
-    """What `spark` found: the smallest set of suspects that is not invertible.
+class SparkResult(GraphResult):
+    """The result of `spark`: a smallest set of suspects that is not invertible.
 
-    It never changes, pickles, and holds its own snapshot of the graph. Its sets are frozensets
-    that iterate in the graph's node order. ``print(result)`` explains it, a notebook shows it as
-    a table, and `draw` makes a picture of it.
+    The result is immutable, can be pickled, and holds its own snapshot of the graph. Its sets are
+    frozensets that iterate in the graph's node order. ``print(result)`` gives an explanation, a
+    notebook shows a table, and `draw` makes a picture.
+
+    .. versionadded:: 0.3.0
 
     See Also
     --------
     spark, isolating_sensor_set
     """
 
-    _network: Network
-    _inputs: Indices
-    _sensors: Indices
     _dependent: Indices  # empty if no dependent set was found
-    _at_least: int
-
-    def __init__(self, *arguments: NoReturn, **options: NoReturn) -> None:
-        raise TypeError("Get a result from spark(G, inputs, sensors).")
+    _at_least: int  # the lower bound, or 0 if it is proved that no set is dependent
+    _function = "spark"
 
     @property
     def size(self) -> int | None:
         """The spark, or None if every set of suspects is invertible.
 
-        If time ran out it is an upper bound: the size of the smallest dependent set found, if any.
+        If time ran out, this is only an upper bound: the size of the smallest dependent set found,
+        if any.
         """
         return len(self._dependent) or None
 
     @property
     def lower_bound(self) -> int | None:
-        """What the spark is proved to be at least. It equals `size` unless time ran out."""
+        """A proved lower bound on the spark. It equals `size` unless time ran out."""
         return self._at_least or None
 
     @property
@@ -59,35 +58,25 @@ class SparkResult:
         return self.lower_bound == self.size
 
     @cached_property
-    def dependent_set(self) -> frozenset[Any]:
-        """As many suspects as `size` says that are not invertible together; empty for None."""
+    def dependent_set(self) -> frozenset[Node]:
+        """A set of `size` suspects that are not invertible together; empty if `size` is None."""
         return self._named(self._dependent)
 
     @property
     def max_errors(self) -> int:
-        """How many unrelated errors can be located, wherever they act: the spark less 2.
+        """How many unrelated errors can be located, wherever they act: the spark minus 2.
 
-        It follows from `lower_bound`, and is the number of suspects if there is no dependent set.
+        This is computed from `lower_bound`. If no set is dependent, it is the number of suspects.
         """
         return max(self._at_least - 2, 0) if self._at_least else len(self._inputs)
 
     @property
     def max_attacks(self) -> int:
-        """The same for inputs that are chosen to mimic others: fewer than half the spark."""
+        """How many inputs can be located if chosen to mimic others: fewer than half the spark."""
         return (self._at_least - 1) // 2 if self._at_least else len(self._inputs)
 
-    @cached_property
-    def inputs(self) -> frozenset[Any]:
-        """The suspected places."""
-        return self._named(self._inputs)
-
-    @cached_property
-    def sensors(self) -> frozenset[Any]:
-        """The sensors that were asked about."""
-        return self._named(self._sensors)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return every attribute under its name, as JSON can hold it; sets become lists."""
+    def to_dict(self) -> JsonDict:
+        """Return every attribute under its name, as JSON-compatible data; sets become lists."""
         return {
             "size": self.size,
             "lower_bound": self.lower_bound,
@@ -102,7 +91,7 @@ class SparkResult:
     def to_frame(self) -> "DataFrame":
         """Return a row for each suspect, with ``in_dependent_set``.
 
-        It needs the ``pandas`` extra.
+        This needs the ``pandas`` extra.
         """
         columns = {"in_dependent_set": np.isin(self._inputs, self._dependent)}
         return data_frame("input", list(self.inputs), columns)
@@ -115,30 +104,21 @@ class SparkResult:
 
     def _repr_html_(self) -> str:
         rows = {
-            "Suspects": [named_positions(self._network, self._inputs)],
-            "Sensors": [named_positions(self._network, self._sensors)],
+            "Suspects": [self._listing(self._inputs)],
+            "Sensors": [self._listing(self._sensors)],
             "Why": list(self._reasons()),
         }
         return html_table(self._headline(), rows)
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("A result never changes. Call spark again.")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self._network, self._inputs, self._sensors, self._dependent, self._at_least
         return make_result, arguments
 
     @cached_property
-    def _linked(self) -> invertibility.InvertibilityResult:
+    def _invertibility(self) -> invertibility.InvertibilityResult:
         """The graph's verdict on the dependent set or, if there is none, on all suspects."""
         ends = self._dependent if self.size else self._inputs, self._sensors
         return invertibility.make_result(self._network, *ends, native.link(self._network, *ends))
-
-    def _named(self, positions: Indices) -> NodeSet:
-        return NodeSet(self._network._labels.take(positions))
 
     def _value(self) -> str:
         if self.size is None:
@@ -159,8 +139,8 @@ class SparkResult:
         )
 
     def _reasons(self) -> Iterator[str]:
-        network, linked = self._network, self._linked
-        names = named_positions(network, self._dependent)
+        network, linked = self._network, self._invertibility
+        names = self._listing(self._dependent)
         if self.size is None:
             if len(self._inputs) and self.exact:
                 yield "Each suspect has a path of its own to a sensor."
@@ -182,9 +162,5 @@ class SparkResult:
 def make_result(
     network: Network, inputs: Indices, sensors: Indices, dependent: Indices, at_least: int
 ) -> SparkResult:
-    """Wrap the bounds. Users' pickles name this function, so it keeps its place and arguments."""
-    result = object.__new__(SparkResult)
-    result.__dict__.update(
-        _network=network, _inputs=inputs, _sensors=sensors, _dependent=dependent, _at_least=at_least
-    )
-    return result
+    """Build a result. Stored pickles fix this function's name, module and arguments."""
+    return SparkResult._create(network, inputs, sensors, _dependent=dependent, _at_least=at_least)

@@ -1,4 +1,4 @@
-"""The smallest dependent set of suspects, by the graph or by a model's equations."""
+"""The search for a smallest dependent set of suspects, by the graph or by a model's equations."""
 
 import math
 from contextlib import suppress
@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nx_invertibility.algorithms.isolation.dominance import graph_partition
 from nx_invertibility.algorithms.isolation.multiple.circuits import (
     DependentPart,
-    Effort,
     OutOfTimeError,
+    SearchProgress,
     every_circuit,
     subsets,
 )
-from nx_invertibility.algorithms.isolation.multiple.crowded_cuts import CrowdedCuts
-from nx_invertibility.algorithms.residual import Residual
+from nx_invertibility.algorithms.isolation.multiple.deficient_cuts import DeficientCuts
+from nx_invertibility.algorithms.isolation.partition import graph_partition
+from nx_invertibility.algorithms.residual import ResidualGraph
 from nx_invertibility.engines import native
 from nx_invertibility.kernels.runtime import Indices
 from nx_invertibility.models.criteria.matroids import Rank, coloops, greedy_basis
@@ -25,14 +25,14 @@ from nx_invertibility.network import Network
 if TYPE_CHECKING:
     from nx_invertibility.algorithms.isolation.equation_separation import EquationRanks
 
-# Up to this many circuits, listing all is quicker than a search for cuts, which may be large.
-_MOST_CIRCUITS_LISTED = 20_000
+# Up to this many circuits, listing them all is faster than searching for cuts.
+_MAX_CIRCUITS_LISTED = 20_000
 # How many of a linking's circuits are compared for the first upper bound.
 _CIRCUITS_TRIED = 8
 
 
-class Bounds:
-    """The smallest dependent set found, empty for none, and a size that no such set is below."""
+class SparkBounds:
+    """Bounds on the spark: the smallest dependent set found (or empty), and `at_least`."""
 
     def __init__(self, dependent: Indices, at_least: int) -> None:
         self.dependent, self.at_least = dependent, min(at_least, len(dependent) or at_least)
@@ -46,47 +46,54 @@ class Bounds:
         """Keep a dependent set if it is the smallest yet."""
         self.dependent = min(self.dependent, dependent, key=len)
 
-    def try_next_size(self, rank: Rank, suspects: Indices, effort: Effort) -> None:
-        """Go through the sets of the least size that is still possible."""
-        for inputs in subsets(suspects, self.at_least, effort):
+    def try_next_size(self, rank: Rank, suspects: Indices, progress: SearchProgress) -> None:
+        """Test all sets of size `at_least`; keep a dependent one, or else raise the lower bound."""
+        for inputs in subsets(suspects, self.at_least, progress):
             if rank(inputs.tolist()) < len(inputs):
                 self.dependent = inputs
                 return
         self.at_least += 1
 
-    def close_by_listing(self, part: DependentPart, suspects: Indices, effort: Effort) -> None:
-        """Go through all circuits."""
-        for circuit in every_circuit(part, suspects, effort):
+    def close_by_listing(
+        self, part: DependentPart, suspects: Indices, progress: SearchProgress
+    ) -> None:
+        """Find the exact spark by listing all circuits."""
+        for circuit in every_circuit(part, suspects, progress):
             self.offer(circuit)
-            effort.show(self.at_least, len(self.dependent))
+            progress.show(self.at_least, len(self.dependent))
             if not self.is_open:
                 return
         self.at_least = len(self.dependent)
 
 
 def graph_bounds(
-    network: Network, suspects: Indices, sensors: Indices, effort: Effort
-) -> Bounds | None:
-    """Return None if all suspects are invertible together. The bounds meet unless time runs out."""
+    network: Network, suspects: Indices, sensors: Indices, progress: SearchProgress
+) -> SparkBounds | None:
+    """Bound the spark by the graph. The bounds are equal unless time runs out.
+
+    Return None if all suspects are invertible together.
+    """
     partition = graph_partition(network, suspects, sensors)
     if (small := partition.smallest_dependent_set(suspects)) is not None:
-        return Bounds(small, len(small))
+        return SparkBounds(small, len(small))
     part = partial(_dependent_part, network, sensors)
     suspects, excess = part(suspects)
     if excess <= 1:
-        return Bounds(suspects, len(suspects)) if excess else None
+        return SparkBounds(suspects, len(suspects)) if excess else None
     circuit = _circuit_of_a_linking(network, suspects, sensors)
-    cuts = CrowdedCuts(network, suspects, sensors, len(circuit) - 2)
-    bounds = Bounds(circuit, max(3, cuts.least + 1))
+    cuts = DeficientCuts(network, suspects, sensors, len(circuit) - 2)
+    bounds = SparkBounds(circuit, max(3, cuts.least + 1))
     with suppress(OutOfTimeError):
         while bounds.is_open:
-            effort.show(bounds.at_least, len(bounds.dependent))
-            if (found := next(cuts.dependent_sets(bounds.at_least - 1, effort), None)) is not None:
+            progress.show(bounds.at_least, len(bounds.dependent))
+            if (
+                found := next(cuts.dependent_sets(bounds.at_least - 1, progress), None)
+            ) is not None:
                 bounds.offer(found)
                 break
             bounds.at_least += 1
-            if bounds.is_open and _has_few_circuits(len(suspects), excess, _MOST_CIRCUITS_LISTED):
-                bounds.close_by_listing(part, suspects, effort)
+            if bounds.is_open and _has_few_circuits(len(suspects), excess, _MAX_CIRCUITS_LISTED):
+                bounds.close_by_listing(part, suspects, progress)
     return bounds
 
 
@@ -97,49 +104,51 @@ def _has_few_circuits(count: int, excess: int, most: int) -> bool:
 
 def _dependent_part(network: Network, sensors: Indices, inputs: Indices) -> tuple[Indices, int]:
     linking = native.link(network, inputs, sensors)
-    is_dependent = Residual(network._successors, inputs, linking).is_unrecoverable()
+    is_dependent = ResidualGraph(network._successors, inputs, linking).is_unrecoverable()
     return inputs[is_dependent], len(inputs) - linking.rank
 
 
 def _circuit_of_a_linking(network: Network, suspects: Indices, sensors: Indices) -> Indices:
-    """Each suspect that a maximum linking leaves out forms a circuit with some linked ones."""
+    """Return a small circuit, formed by one unlinked suspect and some linked ones."""
     linking = native.link(network, suspects, sensors)
     linked = linking.first_nodes()
     circuits = []
     for spare in np.setdiff1d(suspects, linked)[:_CIRCUITS_TRIED, None]:
         inputs = np.union1d(linked, spare)
-        circuits.append(inputs[Residual(network._successors, inputs, linking).is_unrecoverable()])
+        circuits.append(
+            inputs[ResidualGraph(network._successors, inputs, linking).is_unrecoverable()]
+        )
     circuit: Indices = min(circuits, key=len)
     return circuit
 
 
 def equation_bounds(
-    ranks: "EquationRanks", suspects: Indices, sensors: Indices, effort: Effort
-) -> Bounds | None:
-    """Do the same by the equations. What the graph finds dependent is so for them too."""
+    ranks: "EquationRanks", suspects: Indices, sensors: Indices, progress: SearchProgress
+) -> SparkBounds | None:
+    """Bound the spark by the equations. A set that is dependent in the graph is so here too."""
     partition = ranks.partition(suspects, sensors)
     if (small := partition.smallest_dependent_set(suspects)) is not None:
-        return Bounds(small, len(small))
-    # Every dependent set is so at rest too, where the ranks are a matroid's.
-    at_rest = _bounds_at_rest(ranks, suspects, sensors, effort)
+        return SparkBounds(small, len(small))
+    # A dependent set is also dependent with the inputs at zero, where the ranks form a matroid.
+    at_rest = _bounds_at_rest(ranks, suspects, sensors, progress)
     if at_rest is None or not ranks.is_full(at_rest.dependent, sensors):
         return at_rest
-    # These inputs open paths for each other, so no set's rank tells of its parts.
-    by_graph = graph_bounds(ranks.network, suspects, sensors, effort)
+    # Some inputs open paths for others, so a set's rank says nothing about its subsets.
+    by_graph = graph_bounds(ranks.network, suspects, sensors, progress)
     known = suspects[:0] if ranks.is_full(suspects, sensors) else suspects
-    bounds = Bounds(by_graph.dependent if by_graph else known, max(3, at_rest.at_least))
+    bounds = SparkBounds(by_graph.dependent if by_graph else known, max(3, at_rest.at_least))
     with suppress(OutOfTimeError):
         while bounds.is_open:
             if bounds.at_least > len(suspects):
                 return None
-            bounds.try_next_size(partial(ranks.rank, sensors=sensors), suspects, effort)
+            bounds.try_next_size(partial(ranks.rank, sensors=sensors), suspects, progress)
     return bounds
 
 
 def _bounds_at_rest(
-    ranks: "EquationRanks", suspects: Indices, sensors: Indices, effort: Effort
-) -> Bounds | None:
-    """No single suspect and no pair may be dependent while it acts."""
+    ranks: "EquationRanks", suspects: Indices, sensors: Indices, progress: SearchProgress
+) -> SparkBounds | None:
+    """Bound the spark with all inputs at zero. The true spark must be at least 3."""
     rank = partial(ranks.rank_at_rest, sensors=sensors)
 
     def part(inputs: Indices) -> tuple[Indices, int]:
@@ -152,16 +161,16 @@ def _bounds_at_rest(
     basis = np.array(greedy_basis(rank, suspects.tolist(), total), np.int32)
     overfull = np.union1d(basis, np.setdiff1d(suspects, basis)[:1])
     circuit = part(overfull)[0]
-    bounds = Bounds(circuit if len(circuit) else overfull, 3)
-    if bounds.is_open and (by_graph := graph_bounds(ranks.network, suspects, sensors, effort)):
+    bounds = SparkBounds(circuit if len(circuit) else overfull, 3)
+    if bounds.is_open and (by_graph := graph_bounds(ranks.network, suspects, sensors, progress)):
         bounds.offer(by_graph.dependent)
     with suppress(OutOfTimeError):
         while bounds.is_open:
-            effort.show(bounds.at_least, len(bounds.dependent))
+            progress.show(bounds.at_least, len(bounds.dependent))
             count, size = len(suspects), bounds.at_least
             # Listing a circuit takes up to one rank for each suspect.
             if _has_few_circuits(count, count - total, max(1, math.comb(count, size) // count)):
-                bounds.close_by_listing(part, suspects, effort)
+                bounds.close_by_listing(part, suspects, progress)
                 break
-            bounds.try_next_size(rank, suspects, effort)
+            bounds.try_next_size(rank, suspects, progress)
     return bounds

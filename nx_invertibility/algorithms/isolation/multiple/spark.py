@@ -1,39 +1,45 @@
-"""How many errors can be located when they act at once?"""
+"""`spark`: how many simultaneous errors can be located?"""
 
 import numpy as np
 
-from nx_invertibility.adapters.prepare import Graph
-from nx_invertibility.algorithms.isolation.multiple.circuits import Effort, deadline_after
+from nx_invertibility.algorithms.isolation.multiple.circuits import SearchProgress
 from nx_invertibility.algorithms.isolation.multiple.result import SparkResult, make_result
 from nx_invertibility.algorithms.isolation.multiple.search import equation_bounds, graph_bounds
-from nx_invertibility.algorithms.isolation.places import find_measured
+from nx_invertibility.algorithms.isolation.suspects import resolve_given_sensors
+from nx_invertibility.algorithms.preparation import GraphOrModel
+from nx_invertibility.arguments import deadline_after
 from nx_invertibility.errors import warn
 from nx_invertibility.positions import Nodes
 
 
 def spark(
-    G: Graph,
+    G: GraphOrModel,
     inputs: Nodes | None = None,
     sensors: Nodes | None = None,
     *,
     time_limit: float | None = None,
 ) -> SparkResult:
-    """Find the fewest suspects that are not invertible, and so how many errors can be located.
+    """Find a smallest set of suspects that is not invertible, which limits locatable errors.
 
-    Its size is the *spark* [1]_. Any k unrelated errors can be located if the spark is at least
-    k + 2. Inputs that are chosen to mimic others, as in an attack, need a spark above 2k.
+    The size of that set is the *spark* (Kahl, Weber and Kschischo 2021). Any k unrelated errors can
+    be located if the spark is at least k + 2. Inputs that are chosen to mimic others, as in an
+    attack, need a spark above 2k.
+
+    .. versionadded:: 0.3.0
 
     Parameters
     ----------
-    G : NetworkX graph or view, igraph.Graph, Network or model
-        The influence graph. For an `OdeModel`, a `LinearSystem` or a state-space object, the rank
-        of the equations is used, which also heeds effects that cancel.
+    G : graph, Network or model
+        The influence graph, in any form that `prepare` accepts. For a model (an `OdeModel`, a
+        `LinearSystem` or a state-space object), the rank of its equations is used, which accounts
+        for effects that cancel.
     inputs : node or iterable of nodes, optional
-        The suspected places. None means every node, or every state of a model. In a model they
-        may also be parameters, reactions or columns of B, by id or by display name.
+        The *suspects*: the nodes at which an unknown input might act. None means every node, or
+        every state of a model. In a model, parameters, reactions and columns of the input matrix B
+        can be named too, by id or by display name.
     sensors : node or iterable of nodes, optional
-        The nodes that are measured. A suspect may be one of them. In a model they may also be
-        outputs, reactions or formulas, and None means its outputs.
+        The nodes that are measured. A suspect may also be a sensor. In a model, outputs, reactions
+        and formulas can be named too, and None means the outputs.
     time_limit : float, optional
         Seconds after which to settle for bounds. The steps that take polynomial time are always
         completed, even if that takes longer.
@@ -59,7 +65,7 @@ def spark(
     See Also
     --------
     isolating_sensor_set : With ``max_inputs``, sensors that locate several errors.
-    isolability : The groups of places for a single error.
+    isolability : The groups of suspects for a single error.
 
     Notes
     -----
@@ -67,20 +73,21 @@ def spark(
     it has nodes. Finding it is NP-hard, and the time of the branch and bound grows exponentially
     with the spark. If every node is a suspect, any smallest cut between a node and the sensors
     will do, and the time is polynomial. A spark of 1 or 2 is found in O(E log N); an error can
-    then still be traced to a group of places [2]_.
+    then still be traced to a group of suspects (Kahl and Kschischo 2021).
 
-    A model's equations are asked about every set below the smallest that is known. That limits
-    them to a few dozen suspects; the spark of the model's `influence_graph` is an upper bound.
-    In each set only its own members act. So a suspected parameter of value 0 opens no path for the
-    sets without it, and these may be dependent although all suspects together are invertible.
+    For a model, the rank is computed for every set that is smaller than the smallest known
+    dependent set. That is feasible for a few dozen suspects; the spark of the model's
+    `influence_graph` is an upper bound. When a set is tested, only its own members act. So a
+    suspected parameter of value 0 opens no path for the sets without it, and such a set may be
+    dependent although all suspects together are invertible.
 
     References
     ----------
-    .. [1] D. Kahl, A. Weber and M. Kschischo, "Localization of invariable sparse errors in dynamic
-       systems", IEEE Transactions on Control of Network Systems, 2021,
-       doi:10.1109/TCNS.2021.3077987.
-    .. [2] D. Kahl and M. Kschischo, "Searching for errors in models of complex dynamic systems",
-       Frontiers in Physiology 11, 612590, 2021, doi:10.3389/fphys.2020.612590.
+    Kahl, Weber and Kschischo (2021). Localization of invariable sparse errors in dynamic systems.
+    IEEE Transactions on Control of Network Systems, doi:10.1109/TCNS.2021.3077987.
+
+    Kahl and Kschischo (2021). Searching for errors in models of complex dynamic systems. Frontiers
+    in Physiology 11, 612590.
 
     Examples
     --------
@@ -96,16 +103,16 @@ def spark(
     So any 2 of them explain the same data as any other 2.
     """
     deadline = deadline_after(time_limit)
-    places = find_measured(G, inputs, sensors, "spark")
-    network, suspects, measured = places.network, places.inputs, places.sensors["sensor"]
-    with Effort(deadline) as effort:
-        if places.model is None:
-            bounds = graph_bounds(network, suspects, measured, effort)
+    resolved = resolve_given_sensors(G, inputs, sensors, "spark")
+    network, suspects, measured = resolved.network, resolved.inputs, resolved.sensors["sensor"]
+    with SearchProgress(deadline) as progress:
+        if resolved.model is None:
+            bounds = graph_bounds(network, suspects, measured, progress)
         else:
             from nx_invertibility.algorithms.isolation.equation_separation import EquationRanks
 
-            ranks = EquationRanks(places.model, network, suspects, measured)
-            bounds = equation_bounds(ranks, suspects, measured, effort)
+            ranks = EquationRanks(resolved.model, network, suspects, measured)
+            bounds = equation_bounds(ranks, suspects, measured, progress)
             ranks.oracle.warn_if_linearised()
     if bounds is None:
         return make_result(network, suspects, measured, np.empty(0, np.int32), 0)

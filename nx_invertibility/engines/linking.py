@@ -1,4 +1,4 @@
-"""What every engine returns."""
+"""A linking: node-disjoint paths from inputs to sensors. Every engine returns one."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,22 @@ NO_NODE = -1
 
 
 class Linking(NamedTuple):
-    """Node-disjoint paths; path k is ``nodes[starts[k]:starts[k + 1]]``."""
+    """Node-disjoint paths, packed into two arrays. Path k is ``nodes[starts[k]:starts[k + 1]]``.
+
+    Attributes
+    ----------
+    nodes : int32 array
+        The positions of all nodes on the paths, each path from its input to its sensor.
+    starts : int32 array, shape (rank + 1,)
+        The index in `nodes` at which each path starts, followed by ``len(nodes)``.
+    """
 
     nodes: Indices
     starts: Indices
 
     @classmethod
     def following(cls, first_nodes: Indices, next_node: Indices) -> "Linking":
-        """Walk from each first node until the next one is NO_NODE."""
+        """Build the paths by following `next_node` from each first node until NO_NODE."""
         nodes, starts = [], [0]
         steps = next_node.data
         for node in first_nodes.tolist():
@@ -45,5 +53,5 @@ class Linking(NamedTuple):
         return np.delete(self.nodes, self.starts[1:] - 1), np.delete(self.nodes, self.starts[:-1])
 
     def reversed(self) -> "Linking":
-        """Return the same paths in the graph with every arc turned round."""
+        """Return the same paths run backward, which are a linking of the reversed graph."""
         return Linking(self.nodes[::-1], len(self.nodes) - self.starts[::-1])
