@@ -321,7 +321,15 @@ def open_model(options: dict[str, Any]) -> "tuple[Model, list[Path]]":
             raise click.UsageError("--parameters, --directed and --undirected need --dynamics.")
         model = nxi.read_model(path, **reading)
     else:
-        G = nxi.read_network(path, directed=directed, **reading)
+        try:
+            G = nxi.read_network(path, directed=directed, **reading)
+        except nxi.FormatError as error:
+            if "(--" not in str(error):
+                raise
+            raise ValueError(
+                f"{error} That is an option of the command convert: save the network as GraphML "
+                "with it, and give that file here."
+            ) from None
         try:
             model = nxi.network_model(G, dynamics, **parameters)
         except TypeError as error:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any
 
@@ -37,6 +38,11 @@ def to_graph(parsed: Parsed, directed: bool | None, reverse: bool) -> nx.DiGraph
     if reverse:
         tails, heads = heads, tails
     is_two_way = _is_two_way(parsed, directed)
+    repeats, totals = _repeated_edges(parsed, is_two_way)
+    if repeats:
+        G.graph["repeated_edges"] = repeats
+        if parsed.weights is not None:
+            parsed = replace(parsed, edge_data={"total_weight": totals} | parsed.edge_data)
     # Add the reverse arcs first, so that an arc which the file also lists keeps its own attributes.
     if is_two_way.any():
         mirrored = zip(heads, tails, _edge_attributes(parsed), strict=True)
@@ -56,6 +62,26 @@ def _is_two_way(parsed: Parsed, directed: bool | None) -> NDArray[np.bool_]:
     """Return, for each edge, whether it acts in both directions. The user's choice comes first."""
     one_way = parsed.directed if directed is None else directed
     return np.broadcast_to(np.logical_not(True if one_way is None else one_way), len(parsed.tails))
+
+
+def _repeated_edges(
+    parsed: Parsed, is_two_way: NDArray[np.bool_]
+) -> tuple[int, NDArray[np.float64]]:
+    """Count the pairs of nodes with several edges, and give each edge the sum of their weights.
+
+    An undirected edge that is listed in both directions with the same weight is one edge.
+    """
+    tails, heads = parsed.tails.astype(np.int64), parsed.heads.astype(np.int64)
+    is_flipped = is_two_way & (tails > heads)
+    keys = np.where(is_flipped, heads << 32 | tails, tails << 32 | heads)
+    distinct, pairs = np.unique(keys, return_inverse=True)
+    weights = np.ones(len(keys)) if parsed.weights is None else np.nan_to_num(parsed.weights, nan=1)
+    counts, sums = (
+        np.bincount(2 * pairs + is_flipped, summed, 2 * len(distinct)).reshape(-1, 2)
+        for summed in (None, weights)
+    )
+    listings = 1 + (counts.all(axis=1) & (sums[:, 0] == sums[:, 1]))
+    return int(np.sum(counts.sum(axis=1) > listings)), (sums.sum(axis=1) / listings)[pairs]
 
 
 def _edge_attributes(parsed: Parsed) -> Iterator[Attributes]:

@@ -105,6 +105,7 @@ def read_network(
         With the file's node order, isolated nodes, attributes and weights. Nodes are the labels
         where the file has unique ones, else the ids: integers if all are plain integers, else
         strings. An undirected edge is two arcs; a repeated edge has the last one's attributes.
+        ``G.graph["repeated_edges"]`` then counts those, and weights add up in ``"total_weight"``.
 
     Raises
     ------

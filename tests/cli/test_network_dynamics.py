@@ -58,3 +58,20 @@ def test_refusals(cli, arguments, message):
     status, _, err = cli("locate", *arguments, "data.csv")
     assert status == 2
     assert message in err
+
+
+def test_a_small_weighted_edge_list(cli):
+    Path("chain.txt").write_text("1 2 0.5\n2 3 1\n3 4 1\n4 5 2\n")
+    options = ["--inputs", "1", "--sensors", "3", "--times", "0:8:21", "--size", "1", "--json"]
+    status, out, _ = cli("design", "chain.txt", *NETWORK[1:], *options, "--noise", "0.01")
+    G = nx.read_weighted_edgelist("chain.txt", nodetype=int)
+    model, times = nxi.network_model(G, "diffusion", decay=0.2), np.linspace(0, 8, 21)
+    expected = nxi.predict_error(model, [1], [3], times, noise=0.01, size=1).error
+    assert (status, json.loads(out)["error"]) == (0, pytest.approx(expected))
+
+
+def test_an_option_for_reading_is_sent_to_convert(cli):
+    Path("lists.txt").write_text("a b c\nb c d\nc d a\nd a\n")
+    status, _, err = cli("locate", "lists.txt", *NETWORK[1:], "data.csv")
+    assert status == 2
+    assert "command convert" in err

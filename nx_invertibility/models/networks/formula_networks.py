@@ -14,7 +14,7 @@ from nx_invertibility.models.expressions.formulas import parse_formula
 from nx_invertibility.models.expressions.operations import TIME, Expression, exact, symbols_in
 from nx_invertibility.models.expressions.system import System
 from nx_invertibility.models.model_graph import ModelGraph
-from nx_invertibility.models.networks.parameters import GraphValues
+from nx_invertibility.models.networks.parameters import GraphValues, Parameter
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.wording import listing
 
@@ -26,7 +26,10 @@ MOST_NODES = 1000
 
 
 def formula_model(
-    graph: GraphValues, weights: Floats, formulas: Mapping[str, Any], parameters: Mapping[str, Any]
+    graph: GraphValues,
+    weights: Floats,
+    formulas: Mapping[str, str],
+    parameters: Mapping[str, Parameter],
 ) -> OdeModel:
     """A parameter that is one number stays a parameter of the model, under its name."""
     if len(graph.nodes) > MOST_NODES:
@@ -35,12 +38,12 @@ def formula_model(
             f"{len(graph.nodes):,}. Take a subgraph, or linearise: 'diffusion', 'linear' and "
             "'swing' have no such limit."
         )
-    given = dict(parameters)
+    given: dict[str, Any] = dict(parameters)
     initial = graph.of_nodes("initial", given.pop("initial", 0))
     node_formula, edge_formula = _parsed(formulas, given)
     system = System()
     states = [system.declare_id(node) for node in graph.nodes]
-    edges = graph.named_edges()
+    edges: dict[Any, int] = graph.named_edges()
     terms = {edge: system.declare_id(edge) for edge in edges}
     system.initial = dict(zip(states, map(exact, initial.tolist()), strict=True))
     shared = {name: system.declare(name) for name in given if isinstance(given[name], Number)}

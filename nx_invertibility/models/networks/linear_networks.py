@@ -1,6 +1,6 @@
 """Diffusion, linear coupling and the swing equation on a graph, as sparse linear systems."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from scipy import sparse
@@ -9,17 +9,17 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.models.linear import LinearSystem, Matrix
 from nx_invertibility.models.linear_labels import SignalNames
 from nx_invertibility.models.model_graph import ModelGraph
-from nx_invertibility.models.networks.parameters import GraphValues
+from nx_invertibility.models.networks.parameters import GraphValues, Parameter
 
 
-def diffusion(graph: GraphValues, weights: Floats, *, decay: Any = 0) -> LinearSystem:
+def diffusion(graph: GraphValues, weights: Floats, *, decay: Parameter = 0) -> LinearSystem:
     """An edge carries its weight times the difference between its ends."""
     terms, into, effects, has_flows = _arcs(graph, weights, is_difference=True)
     A = into @ terms - sparse.diags_array(graph.of_nodes("decay", decay))
     return _system(graph, A, graph.nodes, has_flows, terms, effects)
 
 
-def linear(graph: GraphValues, weights: Floats, *, decay: Any = 0) -> LinearSystem:
+def linear(graph: GraphValues, weights: Floats, *, decay: Parameter = 0) -> LinearSystem:
     """An edge adds its weight times its tail to the rate of its head."""
     terms, into, effects, has_flows = _arcs(graph, weights, is_difference=False)
     A = into @ terms - sparse.diags_array(graph.of_nodes("decay", decay))
@@ -27,7 +27,7 @@ def linear(graph: GraphValues, weights: Floats, *, decay: Any = 0) -> LinearSyst
 
 
 def swing(
-    graph: GraphValues, weights: Floats, *, inertia: Any = 1, damping: Any = 1
+    graph: GraphValues, weights: Floats, *, inertia: Parameter = 1, damping: Parameter = 1
 ) -> LinearSystem:
     """The states are the frequencies, under the nodes' labels, and then the angles."""
     inertias, size = graph.of_nodes("inertia", inertia), len(graph.nodes)
@@ -77,7 +77,7 @@ def _arcs(
 def _system(
     graph: GraphValues,
     A: Matrix,
-    states: list[Any],
+    states: list[Hashable],
     has_flows: bool,
     terms: Matrix,
     effects: Matrix,

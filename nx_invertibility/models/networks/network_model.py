@@ -1,14 +1,13 @@
 """From a graph and the name of its dynamics to a model."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from nx_invertibility.adapters.prepare import Graph
 from nx_invertibility.errors import did_you_mean
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model
 from nx_invertibility.models.networks.linear_networks import diffusion, linear, swing
-from nx_invertibility.models.networks.parameters import GraphValues
+from nx_invertibility.models.networks.parameters import GraphValues, Parameter
 from nx_invertibility.wording import listing
 
 _LINEAR: dict[str, Callable[..., LinearSystem]] = {
@@ -30,7 +29,11 @@ _NONLINEAR: dict[str, tuple[dict[str, str], dict[str, float]]] = {
 
 
 def network_model(
-    G: Graph, dynamics: str | Mapping[str, str], *, weight: Any = "weight", **parameters: Any
+    G: Graph,
+    dynamics: str | Mapping[str, str],
+    *,
+    weight: Parameter | None = "weight",
+    **parameters: Parameter,
 ) -> Model:
     """Turn a graph into a model whose states are its nodes, under their own labels.
 
@@ -73,6 +76,11 @@ def network_model(
     TypeError
         If `G` is no graph, or the dynamics have no such parameter.
 
+    Warns
+    -----
+    InvertibilityWarning
+        If `G` comes from a file that repeats edges. ``weight="total_weight"`` adds them up.
+
     See Also
     --------
     locate_inputs, reconstruct_inputs, best_sensor_set, simulate
@@ -110,7 +118,7 @@ def network_model(
     else:
         formulas, defaults = _NONLINEAR[dynamics]
         _require_known(dynamics, parameters, defaults)
-        parameters = defaults | parameters
+        parameters = {**defaults, **parameters}
     # Matrices must work without SymPy.
     from nx_invertibility.models.networks.formula_networks import formula_model
 
@@ -118,7 +126,7 @@ def network_model(
     return formula_model(graph, graph.weights(weight), formulas, parameters)
 
 
-def _require_known(dynamics: str, given: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+def _require_known(dynamics: str, given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             advice = " Give initial to the function that gets the model." * (name == "initial")

@@ -1,9 +1,9 @@
 """A graph's arcs, and a value for each node or arc from a number, a mapping or an attribute."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -11,7 +11,12 @@ import numpy as np
 from nx_invertibility.adapters.prepare import Graph, attributed_edges, prepare
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import did_you_mean, warn
+from nx_invertibility.models.model_graph import Edge
 from nx_invertibility.network import overridden_accessor
+from nx_invertibility.wording import counted
+
+# One number, a number for each node or edge, or the name of an attribute.
+Parameter: TypeAlias = float | Mapping[Any, float] | str
 
 
 class GraphValues:
@@ -23,6 +28,7 @@ class GraphValues:
     def __init__(self, G: Graph) -> None:
         self.network = network = prepare(G)
         self._is_snapshot = G is network
+        self._repeats = G.graph.get("repeated_edges", 0) if isinstance(G, nx.Graph) else 0
         self.nodes = nodes = list(network)
         if not nodes:
             raise ValueError("The graph has no nodes, so the model would have no states.")
@@ -36,12 +42,12 @@ class GraphValues:
         self._rows = np.append(np.arange(len(tails)), mirrored)
         self.tails = np.append(tails, heads[mirrored])
         self.heads = np.append(heads, tails[mirrored])
-        self.edges: dict[Any, int] = {}
+        self.edges: dict[Edge, int] = {}
         arcs = [*self._pairs, *(self._pairs[row][::-1] for row in mirrored.tolist())]
         self.numbers = np.array([self.edges.setdefault(arc, len(self.edges)) for arc in arcs], int)
 
-    def named_edges(self) -> dict[Any, int]:
-        """Return the arcs that can be ids: loops cannot, nor those that a node is named like."""
+    def named_edges(self) -> dict[Edge, int]:
+        """Return the arcs that can be inputs or sensors: no loops, and none that is also a node."""
         nodes = set(self.nodes)
         return {
             edge: number
@@ -49,18 +55,18 @@ class GraphValues:
             if edge[0] != edge[1] and edge not in nodes and edge[::-1] not in nodes
         }
 
-    def of_nodes(self, name: str, given: Any) -> Floats:
+    def of_nodes(self, name: str, given: Parameter) -> Floats:
         """Return a parameter's value at each node."""
         rows = [self.network._node_data.get(place, {}) for place in range(len(self.nodes))]
-        return _values(name, given, "node", self.nodes, rows, lambda node: given.get(node))
+        return _values(name, given, "node", self.nodes, rows, lambda table, node: table.get(node))
 
-    def of_edges(self, name: str, given: Any) -> Floats:
+    def of_edges(self, name: str, given: Parameter) -> Floats:
         """Return a parameter's value in each row."""
 
-        def look_up(edge: tuple[Any, ...]) -> Any:
+        def look_up(table: Mapping[Any, float], edge: tuple[Any, ...]) -> Any:
             ends = [edge[:2]] if self.network.is_directed() else [edge[:2], edge[1::-1]]
             for key in (edge[2:], ()):
-                found = [value for pair in ends if (value := given.get(pair + key)) is not None]
+                found = [value for pair in ends if (value := table.get(pair + key)) is not None]
                 if len(found) > 1 and all(map(_is_finite, found)) and found[0] != found[1]:
                     raise ValueError(
                         f"The undirected edge {edge!r} has the {name} {found[0]!r} one way and "
@@ -72,7 +78,7 @@ class GraphValues:
 
         return _values(name, given, "edge", self._keys, self._attributes, look_up)[self._rows]
 
-    def weights(self, given: Any) -> Floats:
+    def weights(self, given: Parameter | None) -> Floats:
         """As in NetworkX, a graph without any weights has the weight 1 everywhere."""
         is_default = isinstance(given, str) and given == "weight"
         is_absent = is_default and all(row.get(given) is None for row in self._attributes)
@@ -80,6 +86,16 @@ class GraphValues:
             warn(
                 "A Network keeps no weights and no parallel edges, so each edge has the weight 1. "
                 "Pass the graph itself or a mapping as weight, or confirm with weight=None."
+            )
+        if self._repeats and isinstance(given, str) and given != "total_weight":
+            has_totals = any("total_weight" in row for row in self._attributes)
+            advice = "For parallel edges, give their summed weights as a mapping."
+            if has_totals and is_default:
+                advice = "To add them up, as for parallel lines, give weight='total_weight'."
+            warn(
+                f"The file repeats {counted(self._repeats, 'edge')}, and of each only the last "
+                f"counts. {advice} If the last is right, delete G.graph['repeated_edges'].",
+                code="repeated-edges",
             )
         return self.of_edges("weight", 1 if given is None or is_absent else given)
 
@@ -90,7 +106,7 @@ def _values(
     kind: str,
     items: Sequence[Any],
     attributes: Sequence[Any],
-    look_up: Callable[[Any], Any],
+    look_up: Callable[[Any, Any], Any],
 ) -> Floats:
     if isinstance(given, str):
         found, what = [row.get(given) for row in attributes], f"attribute {given!r}"
@@ -98,7 +114,7 @@ def _values(
             hint = did_you_mean(given, {key for row in attributes for key in row})
             raise ValueError(f"{name} names the {what}, which no {kind} has.{hint}")
     elif hasattr(given, "items"):
-        found, what = list(map(look_up, items)), name
+        found, what = [look_up(given, item) for item in items], name
     elif not isinstance(given, Number):
         raise TypeError(
             f"{name} must be a number, a mapping from {kind}s to numbers, or the name of "

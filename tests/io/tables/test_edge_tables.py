@@ -122,7 +122,7 @@ def test_names(text, nodes):
         ("1 2 -1.5e2\n", {"weight": -150}),
         ("1;2;0,5\n", {"weight": 0.5}),
         ("1 2 0,5\n", {"weight": 0.5}),
-        ("1 2 3\n1 2 4\n", {"weight": 4}),
+        ("1 2 3\n1 2 4\n", {"weight": 4, "total_weight": 7}),
         ("1 2 1082040961\n", {"time": 1082040961}),
         ("1,2,-10,1407470400\n", {"weight": -10, "time": 1407470400}),
         ("1 2 inhibits\n", {"column_2": "inhibits"}),

@@ -126,9 +126,9 @@ def case_network(matrices: Mapping[str, Sequence[MatrixRow]], document: Document
             else:
                 links.append((tail, head))
                 susceptances[frozenset(links[-1])] += _susceptance(kind, numbers)
-    # A graph keeps only one of several parallel links, so each gets their total susceptance.
-    for link in links:
-        builder.add_edge(*link, directed=False, weight=susceptances[frozenset(link)])
+    # Parallel links are one edge, with their total susceptance.
+    for ends, link in {frozenset(link): link for link in links}.items():
+        builder.add_edge(*link, directed=False, weight=susceptances[ends])
     if dropped and document.keep_zeros is None:
         kinds = listing([f"{reason} ({len(lines):,})" for reason, lines in dropped.items()])
         document.warn(

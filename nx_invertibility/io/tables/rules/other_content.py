@@ -94,7 +94,7 @@ def _neighbour_lists(dialect: Dialect) -> list[Row]:
     nodes = {cell for row in rows for cell in row.cells[:2]}
     further = [cell for row in longer for cell in row.cells[2:]]
     known = sum(cell in nodes for cell in further)
-    if all(cell.isdigit() for cell in further):  # These may as well be weights.
+    if all(cell.replace(".", "", 1).isdigit() for cell in further):  # These may as well be weights.
         is_uneven = len({len(row.cells) for row in rows}) > 1
         has_repeats = any(len(set(row.cells[1:])) < len(row.cells) - 1 for row in longer)
         return longer if is_uneven and known == len(further) and not has_repeats else []
