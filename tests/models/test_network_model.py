@@ -1,5 +1,6 @@
 """Models made from graphs, against NetworkX's matrices and SciPy's integrator."""
 
+import io
 import pickle
 
 import networkx as nx
@@ -204,3 +205,48 @@ def test_a_flow_that_is_known_in_both_directions_is_named():
 
 def test_isolability_suspects_the_nodes_and_not_their_angles():
     assert nxi.isolability(nxi.network_model(nx.path_graph(4), "swing"), sensors=[0, 3])
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"initial": dict(enumerate(np.arange(7) * np.pi / 3))},
+        {"initial": dict(enumerate([0, *[-0.5, 0.5] * 3]))},
+        {"initial": dict(enumerate([0, *[-0.5, 0.5] * 2, -0.5, 0.5 + 1e-8]))},
+        {"initial": dict(enumerate(np.sin(np.arange(7) * np.pi / 3)))},
+        {"frequency": dict(enumerate([0, *np.arange(-2.5, 3)]))},
+    ],
+)
+def test_the_hub_of_a_symmetric_wheel_rests_but_for_rounding(parameters):
+    G = nx.wheel_graph(7)
+    start, own = (
+        np.array([*parameters.get(name, dict.fromkeys(G, 0.0)).values()])
+        for name in ("initial", "frequency")
+    )
+    W = nx.to_numpy_array(G)
+    expected = solved(lambda _, x: own + np.sum(W * np.sin(x - x[:, None]), axis=1), start)
+    course = nxi.simulate(nxi.network_model(G, "kuramoto", **parameters), TIMES)
+    assert np.array([course[node] for node in G]) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "directed", "total"),
+    [
+        ("a b 2\na b 2\nb c 1\n", True, 4),
+        ("a b 2\na b 3\nb c 1\n", False, 5),
+        ("a b 2\nb a 3\nb c 1\n", False, 5),
+        ("a b 2\na b 3\nb a 2\nb a 3\nb c 1\n", False, 5),
+    ],
+)
+def test_edges_that_a_file_repeats_are_told_and_can_be_added(text, directed, total):
+    G = nxi.read_network(io.StringIO(text), directed=directed)
+    with pytest.warns(nxi.InvertibilityWarning, match="repeats 1 edge.*total_weight"):
+        nxi.network_model(G, "linear")
+    A = nxi.network_model(G, "linear", weight="total_weight").A.toarray()
+    assert (A[1, 0], A[0, 1], A[2, 1]) == (total, 0 if directed else total, 1)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_an_edge_in_both_directions_is_not_repeated(directed):
+    G = nxi.read_network(io.StringIO("a b 2\nb a 2\nb c 1\n"), directed=directed)
+    assert (G.graph, G.edges["a", "b"]) == ({}, {"weight": 2})

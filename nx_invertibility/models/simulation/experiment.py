@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats, finite_number, real_numbers
 from nx_invertibility.errors import warn
@@ -24,6 +25,9 @@ _MISJUDGED = 1e3
 # A state may have peaked between the times, so what is seen of it can be far too small.
 _MOST_SHRINKING = 1e-10
 _MOST_GROWTH = 1e20
+# Rounding matters for a state this small against the terms that cancel in its rate: at the start,
+# and at its peak, which an instability may have grown from rounding.
+_CANCELLED_AT_START, _CANCELLED = 1e-11, 1e-5
 # A time may miss a step of a system in discrete time by this share, as rounding in a table does.
 _OFF_STEP = 0.02
 
@@ -184,7 +188,13 @@ def nominal_trajectory(
 ) -> Trajectory:
     """Integrate from the initial state, and learn the states' sizes on the way."""
     state = dynamics.initial_state(unknowns)[0]
-    dynamics.require_defined(Trajectory(times[:1], state[None], knots, inputs))
+    dynamics.require_defined(start := Trajectory(times[:1], state[None], knots, inputs))
+    span = float(np.ptp(times))
+    if (is_lost := _is_rounding(dynamics, start, span, _CANCELLED_AT_START)).any():
+        # An initial value such as sin(pi) is no guide to its state's size, nor to that of zeros.
+        is_zero = is_lost | (state == 0)
+        least = np.abs(state[~is_zero]).min(initial=np.abs(state).max())
+        dynamics.sizes = np.where(is_zero, np.maximum(dynamics.sizes, least), dynamics.sizes)
     trajectory = dynamics.advance(state, times, knots, inputs)
     if dynamics.is_linear:
         return trajectory
@@ -202,7 +212,10 @@ def nominal_trajectory(
             trajectory, sizes = again, larger
     for _ in range(_MOST_REPEATS):
         peaks = np.abs(trajectory.states).max(axis=0)
-        if not (is_overrated := (peaks > 0) & (peaks * _MISJUDGED < sizes)).any():
+        is_overrated = (peaks > 0) & (peaks * _MISJUDGED < sizes)
+        if is_overrated.any():
+            is_overrated &= ~_is_rounding(dynamics, trajectory, span, _CANCELLED)
+        if not is_overrated.any():
             break
         smaller = np.where(is_overrated, np.maximum(peaks, _MOST_SHRINKING * sizes), sizes)
         # A state that is 0 but for rounding cannot be integrated to a share of its own size.
@@ -211,6 +224,24 @@ def nominal_trajectory(
         trajectory, sizes = again, smaller
     dynamics.sizes = sizes
     return trajectory
+
+
+def _is_rounding(
+    dynamics: Dynamics, trajectory: Trajectory, span: float, share: float
+) -> NDArray[np.bool_]:
+    """Flag the states that differ from zero only by rounding, as at a centre of symmetry.
+
+    A tolerance relative to such a state would take steps without end.
+    """
+    magnitudes = np.abs(trajectory.states)
+    peaks = magnitudes.max(axis=0)
+    is_tiny: NDArray[np.bool_] = (peaks > 0) & (peaks < share * peaks.max())
+    if dynamics.is_linear or not is_tiny.any():
+        return np.zeros(len(peaks), bool)
+    rows = np.unique(np.linspace(0, len(magnitudes) - 1, 5).astype(np.intp))
+    A = np.abs(dynamics.jacobians(trajectory, rows)[0])
+    terms = (A @ magnitudes[rows, :, None])[..., 0] / (np.diagonal(A, 0, 1, 2) + 1 / span)
+    return np.asarray(is_tiny & (peaks < share * np.median(terms, axis=0)))
 
 
 def initial_values(names: Names, given: Any) -> dict[Any, float]:
