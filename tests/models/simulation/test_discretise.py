@@ -1,11 +1,13 @@
 """The linearisation from one time to the next, against finite differences of the simulation."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import nx_invertibility as nxi
 from nx_invertibility.models.simulation.dynamics import Accuracy
 from nx_invertibility.models.simulation.experiment import Experiment, nominal_trajectory
+from nx_invertibility.models.simulation.ode import ode_dynamics
 
 TIMES = np.array([0, 0.5, 1, 2, 2.5, 3, 4, 5])
 ACCURACY = Accuracy(1e-10, 1e-13, steps=5000, halvings=4)
@@ -153,3 +155,19 @@ def test_linear_formulas_keep_their_slow_mode_however_stiff(fast):
     ramp = nominal_trajectory(dynamics, np.empty(0), TIMES, TIMES, TIMES[None])
     expected = TIMES**2 / 2 - TIMES + 3 - 3 * np.exp(-TIMES)
     assert dynamics.sensors(ramp)[:, 0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_large_sparse_model_needs_no_dense_factors(monkeypatch):
+    monkeypatch.setattr(ode_dynamics, "step_sensitivities", None)
+    rng, times = np.random.default_rng(0), TIMES[:4]
+    initial = dict(enumerate(rng.uniform(0.05, 0.5, 70)))
+    model = nxi.network_model(nx.cycle_graph(70), "sis", initial=initial)
+    dynamics = prepared(model, [0, 2], [1, 4], times=times)
+    inputs, change = rng.normal(0, 0.2, (2, 4)), rng.normal(0, 1e-5, (2, 4))
+    base, moved = (
+        nominal_trajectory(dynamics, np.empty(0), times, times, one)
+        for one in (inputs, inputs + change)
+    )
+    expected = dynamics.sensors(moved) - dynamics.sensors(base)
+    found = predicted_change(dynamics, base, np.zeros(70), change)
+    assert found == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())

@@ -37,6 +37,7 @@ from nx_invertibility.models.simulation.ode.saltation import crossings, sliding_
 from nx_invertibility.models.simulation.ode.variational import (
     STAGES,
     mode_errors,
+    sparse_sensitivities,
     stage_times,
     step_sensitivities,
 )
@@ -392,15 +393,20 @@ class OdeDynamics(Dynamics):
             times, states = all_times[rows].ravel(), steps.stages[rows]
             points = self._points(times, states.reshape(-1, size), along.inputs_at(times))
             terms = _finite(self._compiled.rate_terms.matrices(points)) * (units / sizes[:, None])
-            maps[part], errors = step_sensitivities(
+            arguments = (
                 lengths[rows],
                 (states - steps.starts[rows, None]) / sizes,
                 terms.reshape(len(rows), STAGES, size, -1),
                 knot_intervals(along.knots, all_times[rows])[1],
             )
+            found, modes = sparse_sensitivities(*arguments), np.zeros(len(rows))
+            if found is None:
+                found = step_sensitivities(*arguments)
+                sampled = terms[:: -(-len(terms) // _JACOBIANS_FOR_MODES), :, 1 : size + 1]
+                eigenvalues = np.linalg.eigvals(_finite(sampled)).astype(complex)
+                modes = mode_errors(lengths[rows], eigenvalues)
+            maps[part], errors = found
             allowed = _STEP_ERROR * (np.abs(states).max(axis=1) / sizes + _FLOOR)
-            sampled = terms[:: -(-len(terms) // _JACOBIANS_FOR_MODES), :, 1 : size + 1]
-            modes = mode_errors(lengths[rows], np.linalg.eigvals(_finite(sampled)).astype(complex))
             excess[part] = np.maximum((np.abs(errors) / allowed).max(axis=1), modes / _MODE_ERROR)
         maps *= sizes[:, None]
         maps[..., :size] /= sizes

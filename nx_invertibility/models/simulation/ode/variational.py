@@ -1,22 +1,26 @@
 """The variational equation along a known solution, by the Radau IIA method of order five.
 
 Hairer and Wanner, "Solving Ordinary Differential Equations II", 2nd edition, section IV.5. The
-method is L-stable, so a step may be far longer than a stiff model's fastest time scale.
+method is L-stable, so a step may be far longer than a stiff model's fastest time scale. Its dense
+factors take long for many states, so a large sparse model that is not stiff takes explicit steps.
 """
 
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
+from scipy import sparse
 
 from nx_invertibility.arrays import Floats, reachable
 
 NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 STAGES = len(NODES)
 _DIED_OUT = 7
-# Entry (i, j) is the integral, up to node i, of the parabola that is 1 at node j alone.
-_WEIGHTS = polynomial.polyval(
-    NODES, polynomial.polyint(np.linalg.inv(polynomial.polyvander(NODES, STAGES - 1)))
-).T
+# Explicit steps pay above so many states, and span at most this share of the fastest time scale.
+_FEW_STATES, _LONGEST_EXPLICIT_STEP = 60, 0.8
+# Column j has the coefficients of the parabola that is 1 at node j alone.
+_PARABOLAS = np.linalg.inv(polynomial.polyvander(NODES, STAGES - 1))
+# Entry (i, j) is the integral, up to node i, of that parabola.
+_WEIGHTS = polynomial.polyval(NODES, polynomial.polyint(_PARABOLAS)).T
 
 
 def stage_times(mesh: Floats) -> Floats:
@@ -65,3 +69,45 @@ def step_sensitivities(
     reached = reachable(np.asarray(A.any(axis=(0, 1))))
     at_end[..., :-1] *= np.hstack([reached, *[reached @ B.any(axis=(0, 1))] * 2])
     return at_end[..., :-1], at_end[..., -1]
+
+
+def sparse_sensitivities(
+    steps: Floats, increments: Floats, terms: Floats, shares: Floats
+) -> tuple[Floats, Floats] | None:
+    """Do as `step_sensitivities` by the classical Runge–Kutta method, or return None if slower."""
+    count, _, size = increments.shape
+    if size <= _FEW_STATES:
+        return None
+    A, B = terms[..., 1 : size + 1], terms[..., size + 1 :]
+    matrix = sparse.csr_array(np.abs(A).max(axis=(0, 1)))
+    # Collatz and Wielandt's bound on the spectral radius, which unlike a norm ignores the units.
+    vector = np.ones(size)
+    for _ in range(10):
+        vector += steps.max() * (matrix @ vector)
+    pieces = np.floor(steps * (matrix @ vector / vector).max() / _LONGEST_EXPLICIT_STEP) + 1
+    if not pieces.mean() * (matrix.nnz + 6 * size) < size**2:
+        return None
+    entries, (rows, inputs) = matrix.nonzero(), np.nonzero(B.any(axis=(0, 1)))
+    maps = np.empty((count, size, size + 2 * B.shape[3]))
+
+    def slope(step: int, position: float, at: Floats) -> Floats:
+        weights = polynomial.polyval(position, _PARABOLAS)
+        matrix.data[:] = weights @ A[step][:, *entries]
+        found: Floats = matrix @ at
+        sources, share = weights @ B[step][:, rows, inputs], weights @ shares[step]
+        found[rows, size + inputs] += (1 - share) * sources
+        found[rows, size + B.shape[3] + inputs] += share * sources
+        return found
+
+    for step in range(count):
+        at, length = np.eye(*maps.shape[1:]), steps[step] / pieces[step]
+        for piece in range(int(pieces[step])):
+            start, middle, end = (piece + np.array([0, 0.5, 1])) / pieces[step]
+            first = slope(step, start, at)
+            second = slope(step, middle, at + length / 2 * first)
+            third = slope(step, middle, at + length / 2 * second)
+            at += (
+                length / 6 * (first + 2 * (second + third) + slope(step, end, at + length * third))
+            )
+        maps[step] = at
+    return maps, steps[:, None] * (_WEIGHTS[-1] @ terms[..., 0]) - increments[:, -1]
