@@ -26,9 +26,10 @@ class BackgroundSmoother(BlockSmoother):
             super().__init__(linear, priors, weights, gaps, len(linear.kinds))
 
     def innovations(self) -> tuple[Floats, Floats]:
-        axes, variances = self._spectrum
+        variances = self._spectrum.variances
         if not self._priors:
-            return (self._weights * self._gaps) @ axes / np.sqrt(variances), np.log(variances)
+            gaps = self._spectrum.to_axes(self._weights * self._gaps)
+            return gaps / np.sqrt(variances), np.log(variances)
         innovations, log_variances = super().innovations()
         return innovations, log_variances + np.log(variances)
 
@@ -39,28 +40,26 @@ class BackgroundSmoother(BlockSmoother):
             mean, variance = super().moments(with_variances, on_roots)
         else:
             mean, variance = (Moments.zeros(self._linear, 0, 0) for _ in range(2))
-        (axes, variances), weights = self._spectrum, self._weights
-        white = self._spectrum.power(-1, (weights * (self._gaps - mean.sensors))[:, None])[:, 0]
+        spectrum, weights = self._spectrum, self._weights
+        white = spectrum.power(-1, (weights * (self._gaps - mean.sensors))[:, None])[:, 0]
         mean.sensors[:] = self._gaps - white / weights
         if with_variances:
-            variance.sensors[:] += (
-                np.einsum("ij,j,ij->i", axes, 1 - 1 / variances, axes) / weights**2
-            )
+            variance.sensors[:] += spectrum.diagonal(1 - 1 / spectrum.variances) / weights**2
         return mean, variance
 
     def _sensor_roots(self, block: Block, changes: Floats) -> Floats:
-        """What is in doubt of the inputs' effect is in part made up for by the background."""
+        """The background absorbs part of the uncertainty in the inputs' effect on the sensors."""
         means = super()._sensor_roots(block, changes[:, -1:])
         if changes.shape[1] == 1:
             return means
-        (axes, variances), order = self._spectrum, self._linear.order
-        basis, triangle, _ = self._turned(block)
+        spectrum, order = self._spectrum, self._linear.order
+        basis, triangle, _ = self._factored(block)
         roots = triangular_root((triangle[:, order:] @ changes[order:, :-1]).T).T
-        roots = axes @ (basis / variances[:, None]) @ roots
+        roots = spectrum.from_axes(basis / spectrum.variances[:, None]) @ roots
         return np.hstack([roots * (self._weights.max() / self._weights)[:, None], means])
 
     def _weighted(self, block: Block) -> tuple[Floats, Floats, Floats]:
-        basis, triangle, gaps = self._turned(block)
+        basis, triangle, gaps = self._factored(block)
         level, count = self._weights.max(), len(triangle)
         if self._rotated.get("level", (None,))[0] != level:
             # The basis has full rank, so that its rotation changes smoothly with the level.
@@ -70,17 +69,21 @@ class BackgroundSmoother(BlockSmoother):
         rest = np.full(left, abs(rotated[-1, -1]) / np.sqrt(max(left, 1)))
         return rotated[:count, :-1] @ triangle, rotated[:count, -1], rest
 
-    def _turned(self, block: Block) -> tuple[Floats, Floats, Floats]:
+    def _factored(self, block: Block) -> tuple[Floats, Floats, Floats]:
         """Return the QR factors of the effects, and the gaps, weighted and along the axes."""
-        axes, kept = self._spectrum.axes, self._rotated.get("turned")
-        if kept is None or kept[0] is not axes or not np.array_equal(kept[1], self._gaps):
+        axes, cached = self._spectrum.by_band, self._rotated.get("factored")
+        if cached is None or cached[0] is not axes or not np.array_equal(cached[1], self._gaps):
             order, pattern = self._linear.order, self._weights / self._weights.max()
             # The state before the first knot has no effect.
             effects = block.effects[: len(pattern), order:] * pattern[:, None]
-            basis, triangle = np.linalg.qr(axes.T @ effects)
+            basis, triangle = np.linalg.qr(self._spectrum.to_axes(effects))
             triangle = np.pad(triangle, [(0, 0), (order, 0)])
             self._rotated.clear()
-            kept = axes, self._gaps, (basis, triangle, (pattern * self._gaps) @ axes)
-            self._rotated["turned"] = kept
-        turned: tuple[Floats, Floats, Floats] = kept[2]
-        return turned
+            cached = (
+                axes,
+                self._gaps,
+                (basis, triangle, self._spectrum.to_axes(pattern * self._gaps)),
+            )
+            self._rotated["factored"] = cached
+        factored: tuple[Floats, Floats, Floats] = cached[2]
+        return factored

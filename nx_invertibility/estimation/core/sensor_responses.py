@@ -1,7 +1,8 @@
-"""What an input on each of very many places does to the sensors of a linear system.
+"""What an input on each of very many places does to the sensors.
 
-One simulation of the transposed system for each sensor serves all places. The responses are sums
-of a few shapes in time, which all sensors share, so a pair of sensor and place takes a few numbers.
+One simulation of the transposed system for each sensor serves all places. In a linear system the
+responses are sums of a few shapes in time, which all sensors share, so a pair of sensor and place
+takes a few numbers.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from nx_invertibility.arrays import Floats, step_kinds
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.estimation.background import Background
+from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.monitor import report_progress
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.kernels.kalman import propagate
@@ -26,7 +28,7 @@ from nx_invertibility.models.simulation.linear_dynamics import rate_matrices
 
 # Process noise on more states than this is a background, where the limits below allow it.
 _FEW_NOISY_STATES, _MOST_NOISY_STATES = 10, 100
-_MOST_VALUES, _MOST_KNOTS = 5000, 500
+_MOST_VALUES, _MOST_SENSORS, _MOST_KNOTS = 15_000, 500, 500
 _PLACES_AT_ONCE = 2000
 
 
@@ -55,7 +57,7 @@ class SensorResponses:
             own = _solution(problem, adjoint.A, model.dt, sensor, courses)
             # The last row is the input itself, which matters only if the sensor sees it directly.
             own[-1] *= bool(D[[place]].nnz)
-            shapes, parts = _widened(shapes, own.reshape(len(own), -1))
+            shapes, parts = _extended_basis(shapes, own.reshape(len(own), -1))
             coefficients = (parts[:-1].T @ adjoint.rows) @ B + parts[-1:].T @ D[[place]]
             found.append((gains[place] * coefficients).astype(np.float32, order="C"))
         table = np.zeros((len(found), len(shapes), len(places)), np.float32)
@@ -99,7 +101,7 @@ def _solution(
     return np.concatenate(parts, axis=1)
 
 
-def _widened(shapes: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def _extended_basis(shapes: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """Add orthonormal shapes until they span the rows. Also return the rows in terms of them."""
     parts, total = rows @ shapes.T, np.vdot(rows, rows)
     if not np.isfinite(total):
@@ -112,6 +114,29 @@ def _widened(shapes: Floats, rows: Floats) -> tuple[Floats, Floats]:
     new -= new @ shapes.T @ shapes
     shapes = np.vstack([shapes, np.linalg.qr(new.T)[0].T])
     return shapes, rows @ shapes.T
+
+
+def backward_responses(linear: Linearisation, courses: Floats) -> tuple[Floats, Floats]:
+    """Return what all channels do to the observations, by one sweep from the last knot back.
+
+    `courses` is (knots, cases), and mostly zero. The first result is (cases, observations,
+    channels). The second is the effect of the iterate's own values.
+    """
+    order, count, values = linear.order, len(linear.knots), linear.iterate.values
+    found, of_iterate = np.zeros((courses.shape[1], count, values.shape[1])), np.zeros(count)
+    # The derivatives of each observation by the state and the channels, at the present knot.
+    slopes, end = np.zeros((count, order + values.shape[1])), count
+    for knot in reversed(range(len(courses))):
+        checkpoint()
+        first = int(np.searchsorted(linear.knots, knot))
+        slopes[first:end], end = linear.rows[linear.row_numbers[first:end]], first
+        step = slopes[first:, :order] @ linear.transitions[linear.kinds[knot]]
+        by_value = slopes[first:, order:] + step[:, slopes.shape[1] :]
+        slopes[first:] = step[:, : slopes.shape[1]]
+        of_iterate[first:] += by_value @ values[knot]
+        for case in np.flatnonzero(courses[knot]):
+            found[case, first:] += courses[knot, case] * by_value
+    return found, of_iterate
 
 
 def broken_lines(problem: Problem, values: Floats) -> Floats:
@@ -147,32 +172,46 @@ def with_background(problem: Problem) -> Problem:
     is_bounded = problem.nonnegative or problem.bounds.inputs or problem.bounds.unknowns
     has_gain = any(one.kind == "gain" for one in problem.unknowns)
     is_short = len(observations) <= _MOST_VALUES and len(problem.times) <= _MOST_KNOTS
+    is_short &= len(problem.sensors) <= _MOST_SENSORS
     is_possible = is_linear and is_short and not (is_bounded or has_gain or problem.steps.held)
     if len(levels) > _MOST_NOISY_STATES and not is_possible:
         raise ValueError(
             f"Process noise on {len(levels):,} states needs a linear system without bounds, "
-            f"unknown gains or steady states, with at most {_MOST_VALUES:,} measured values at "
-            f"{_MOST_KNOTS} times. Use fewer sensors or times, or name at most "
-            f"{_MOST_NOISY_STATES} states."
+            f"unknown gains or steady states, with at most {_MOST_VALUES:,} measured values from "
+            f"{_MOST_SENSORS} sensors at {_MOST_KNOTS} times. Use fewer sensors or times, or name "
+            f"at most {_MOST_NOISY_STATES} states."
         )
     if len(levels) <= _FEW_NOISY_STATES or not is_possible:
         return problem
+    background = Background(_covariance(problem), observations, problem.starts)
+    return replace(problem, process_noise={}, background=background)
+
+
+def _covariance(problem: Problem) -> NDArray[np.float32]:
+    """Return the covariance that the process noise gives the observations."""
+    levels, observations = problem.process_noise, problem.observations
     responses = SensorResponses.of(problem, list(levels), _white_noise(problem))
     sensors, rank, count = responses.coefficients.shape
     flat, deviations = responses.coefficients.reshape(-1, count), np.array([*levels.values()])
-    between = np.zeros((sensors * rank,) * 2)
+    products = np.zeros((sensors * rank,) * 2)
     for first in range(0, count, _PLACES_AT_ONCE):
-        part = (
-            flat[:, first : first + _PLACES_AT_ONCE] * deviations[first : first + _PLACES_AT_ONCE]
-        )
-        between += part @ part.T
-    covariance = np.zeros((len(observations),) * 2)
-    shapes = [responses.shapes[:, observations.knots[own]] for own in observations.by_sensor]
-    for one, rows in enumerate(observations.by_sensor):
-        for other, columns in enumerate(observations.by_sensor[: one + 1]):
-            checkpoint()
-            block = between[one * rank : (one + 1) * rank, other * rank : (other + 1) * rank]
-            mixed = np.tensordot(block, shapes[other], 1)
-            found = np.tensordot(shapes[one], mixed, ((0, 2), (0, 2)))
-            covariance[np.ix_(rows, columns)], covariance[np.ix_(columns, rows)] = found, found.T
-    return replace(problem, process_noise={}, background=Background(covariance))
+        checkpoint()
+        places = slice(first, first + _PLACES_AT_ONCE)
+        part = flat[:, places] * deviations[places]
+        products += part @ part.T
+    # A row for each pair of sensors, and a column for each pair of shapes.
+    products = products.reshape(sensors, rank, sensors, rank).swapaxes(1, 2).reshape(sensors**2, -1)
+    knots, columns = np.unique(observations.knots, return_inverse=True)
+    shapes = np.ascontiguousarray(responses.shapes.swapaxes(0, 1)[knots])
+    covariance = np.zeros((len(observations),) * 2, np.float32)
+    for column, knot in enumerate(knots.tolist()):
+        checkpoint()
+        # Each step has at most three courses, and later ones have had no effect yet.
+        earlier = shapes[: column + 1, :, : 3 * (knot + 1)]
+        overlaps = (earlier[-1] @ earlier.swapaxes(1, 2)).reshape(column + 1, -1)
+        table = (products @ overlaps.T).reshape(sensors, sensors, -1)
+        rows = observations.between(knot, knot)
+        past = slice(rows.stop)
+        block = table[observations.sensors[rows, None], observations.sensors[past], columns[past]]
+        covariance[rows, past], covariance[past, rows] = block, block.T
+    return covariance

@@ -159,8 +159,8 @@ class Posterior:
         is_noise = [prior.channel not in signals for prior in self.hyper.priors]
         energy = float(self.energies()[is_noise].sum()) if any(is_noise) else 0.0
         if problem.background:
-            pull = self.residuals * self.weights / self.inflation**2
-            energy += float(pull @ problem.background.covariance @ pull)
+            spectrum = problem.background.spectrum(self.weights / self.inflation)
+            energy += spectrum.energy(self.residuals / self.inflation)
         return energy
 
     @property

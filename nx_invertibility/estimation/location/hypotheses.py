@@ -2,9 +2,8 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cache, cached_property
-from typing import Any
 
 from nx_invertibility.algorithms.isolation.isolability import isolability
 from nx_invertibility.estimation.problem import Problem
@@ -18,7 +17,7 @@ Hypothesis = tuple[int, ...]
 
 # Each place errs independently, with odds that make this many errors expected among all.
 _EXPECTED_ERRORS = 0.25
-# The equations compare each pair of places. For more in a network, its graph gives the groups.
+# Grouping places by the equations compares each pair. With more, a network's graph is used.
 _MOST_COMPARED = 100
 
 
@@ -52,7 +51,7 @@ class Hypotheses:
             }
             self.largest = min(max_inputs, len(self._sensors), len(groups))
 
-    def ids(self, places: Iterable[int]) -> list[Any]:
+    def ids(self, places: Iterable[int]) -> list[Hashable]:
         return [self.candidates[place] for place in places]
 
     def groups(self, places: Hypothesis) -> frozenset[int]:

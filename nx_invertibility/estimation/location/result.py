@@ -117,7 +117,13 @@ class Location(RankingText):
         with needs_extra("plot"):
             from nx_invertibility.estimation.location.figure import draw_location
 
-        return draw_location(self)
+        return draw_location(
+            self.reconstruction,
+            self._network,
+            self.probability,
+            is_network_model=self._is_graph,
+            at_noise_level=self.at_noise_level,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes in JSON's types; each entry of the ranking has its misfit."""

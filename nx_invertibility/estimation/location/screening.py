@@ -39,6 +39,12 @@ class Screen:
         """Return the `gain` of every set looked at, also of those that were only sieved."""
         return self._rough | {places: self.gain(places) for places in self.found}
 
+    def assessment(self, places: Hypothesis) -> Assessment:
+        """Return a set's entry in `found`, which is made if need be."""
+        if places not in self.found:
+            self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
+        return self.found[places]
+
     def gain(self, places: Hypothesis) -> float:
         """Return by how much a set's log evidence exceeds the anchor's."""
         gain = self.found[places].log_evidence - self.found[self.anchor].log_evidence
@@ -80,10 +86,8 @@ class Screen:
             if base in self._extended:
                 continue
             self._extended.add(base)
-            if base not in self.found:
-                self.found[base] = self.evidence.assess(base * 2, {}, _TIMESCALES)
             timescales = _ROUGH_TIMESCALES if base else _TIMESCALES
-            choices, extensions = self.found[base].choices, self._hypotheses.extensions(base)
+            choices, extensions = self.assessment(base).choices, self._hypotheses.extensions(base)
             rough = self.evidence.rough_gains(choices)
             chosen = extensions if rough is None else self._promising(extensions, rough)
             for place, places in chosen:

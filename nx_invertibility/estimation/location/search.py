@@ -15,6 +15,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.linearisation import linearise
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.fitting import Method, other_priors
+from nx_invertibility.estimation.location.calibration import score_corrections
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
 from nx_invertibility.estimation.location.parallel import refits
 from nx_invertibility.estimation.location.refit import Refit, Task
@@ -100,13 +101,19 @@ class Search:
         alike = [places for places in others if self._hypotheses.are_alike(first, places)]
         self._refit(sorted(alike, key=lambda places: -self._estimate[places])[:_REFITS_A_ROUND])
         # No set leads on the screen's word alone.
-        ceiling, log_prior = self._score(self.leader) - 1, self._hypotheses.log_prior
+        margin = 0.01 if self._sieve else 1  # A sieve leaves ties that are too many to refit.
+        ceiling, log_prior = self._score(self.leader) - margin, self._hypotheses.log_prior
         scores = {}
         for places, estimate in self._estimate.items():
             if base := self._idle_extension_of(places):
                 estimate += base.log_evidence - self._estimate[base.places]
             scores[places] = min(estimate + log_prior(places), ceiling)
         scores |= {places: self._score(found) for places, found in self.fitted.items()}
+        if self._screen and self._screened.is_affine:  # Only then is the screen exact.
+            for places, change in score_corrections(scores, self.fitted, self._screen).items():
+                scores[places] += change
+            if (first := max(scores, key=scores.__getitem__)) not in self._tried:
+                self._refit([first])
         # The model as it stands is always an entry, also where it cannot be integrated.
         return scores | ({} if () in self.fitted else {(): -np.inf})
 
@@ -183,13 +190,14 @@ class Search:
         if leader is None or self._screen is None:
             return self._unscreened(size)
         hopes, score = {}, self._score(leader)
+        retries = 1 if self._sieve else 2  # A sieve is exact, so its second choices fit no better.
         for places, promise in self._promise.items():
             if places in self._tried or self._idle_extension_of(places):
                 continue
             is_added = set(leader.places) < set(places)
             hope = (self._estimate[places] if is_added else promise) + log_prior(places)
             is_near = hope > score - (_NEAR_IF_ADDED if is_added or self._sieve else _NEAR)
-            if is_near or (not leader.at_noise_level and len(places) == size and round < 2):
+            if is_near or (not leader.at_noise_level and len(places) == size and round < retries):
                 hopes[places] = hope
         # The screen is poor far from its trajectory, so a better one is sought first.
         count = 1 if round == 0 and not leader.at_noise_level else _REFITS_A_ROUND

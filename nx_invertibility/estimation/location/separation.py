@@ -1,8 +1,7 @@
-"""Which further measurement would tell the leading sets apart."""
+"""Which further measurement would tell the best hypotheses apart."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -17,25 +16,25 @@ _LEAST_DISTANCE = 0.1
 
 
 def most_telling_state(
-    problem: Problem, sizes: Sizes, leaders: Sequence[tuple[Refit, float]]
-) -> Any:
-    """Return the unmeasured state whose predictions differ most among the leaders, or None.
+    problem: Problem, sizes: Sizes, fits: Sequence[tuple[Refit, float]]
+) -> Hashable | None:
+    """Return the unmeasured state whose predictions differ most among the best fits, or None.
 
-    Pairs of leaders count by their probabilities, as in Box and Hill, "Discrimination among
+    Pairs of fits count by their probabilities, as in Box and Hill, "Discrimination among
     mechanistic models", Technometrics 9, 57 (1967). The state is taken to be measured with the
     same relative noise as the present sensors.
     """
-    observations, noise = problem.observations, leaders[0][0].noise if leaders else None
+    observations, noise = problem.observations, fits[0][0].noise if fits else None
     if noise is None:
         return None
     deviations = np.sqrt(noise.plain) / noise.transformed(observations.values)[1]
     peaks = observations.largest(np.abs(observations.values) * noise.counts + deviations)
     share = np.median([np.mean(deviations[own]) for own in observations.by_sensor] / peaks)
     new_noise = share * np.max(
-        [sizes.peaks, *(np.abs(fit.states).max(axis=0) for fit, _ in leaders)], axis=0
+        [sizes.peaks, *(np.abs(fit.states).max(axis=0) for fit, _ in fits)], axis=0
     )
     gains, farthest = np.zeros((2, len(new_noise)))
-    for (one, probability), (other, other_probability) in combinations(leaders, 2):
+    for (one, probability), (other, other_probability) in combinations(fits, 2):
         first, second = (np.hypot(fit.state_std, new_noise) for fit in (one, other))
         pooled = first**2 + second**2
         terms = (one.states - other.states) ** 2 / (4 * pooled)

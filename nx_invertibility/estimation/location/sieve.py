@@ -4,15 +4,17 @@ With the input in a few modes of the smooth prior, a candidate needs only the Gr
 responses and their products with the data. Both are sums over the sensors.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checkpoint
+from nx_invertibility.estimation.background import Spectrum
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import USUAL_TIMESCALE, Prior, log_scale_prior
@@ -25,6 +27,7 @@ from nx_invertibility.estimation.location.spectral import (
     matern_root,
     thinned,
 )
+from nx_invertibility.estimation.observations import Observations
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.simulation.adjoint import ADJOINT_ERROR
@@ -39,10 +42,15 @@ _LOG_SIZES = np.arange(-7, 11, _SIZE_STEP)
 _ENTRIES_AT_ONCE = 2**21
 # Gains are kept while no weight has changed by more than this share.
 _SAME_WEIGHT = 0.2
+# Under a background, only so many candidates are rated with the correlations between sensors.
+_RATED_EXACTLY = 200
+
+# What turns coefficients (places, sensors, shapes) into Gram matrices, and its entries per place.
+_Grams = tuple[Callable[[Floats], Floats], int]
 
 
 def needs_sieve(problem: Problem) -> bool:
-    """The inputs of the `problem` are the candidates."""
+    """Say whether to use the sieve. The inputs of the `problem` are the candidates."""
     if not isinstance(problem.runs[0].experiment.model, LinearSystem):
         return False
     is_large = len(problem.names.states) > _MANY_STATES and len(problem.inputs) > _FEW_CANDIDATES
@@ -50,7 +58,7 @@ def needs_sieve(problem: Problem) -> bool:
 
 
 def require_few_enough(problem: Problem) -> None:
-    """Refuse at once what a screen could not hold."""
+    """Refuse a search whose screen would not fit in memory."""
     states, count = len(problem.names.states), len(problem.inputs)
     most = _MOST_ENTRIES // (max(len(problem.observations), states) * NODES)
     if needs_sieve(problem):
@@ -68,7 +76,7 @@ def require_few_enough(problem: Problem) -> None:
 
 
 class Sieve:
-    """What all screens of one search share. `gaps` has each sensor's largest misfit."""
+    """The candidates' responses, computed once per search. `gaps` has each sensor's peak misfit."""
 
     def __init__(self, problem: Problem, gaps: Floats) -> None:
         nodes = [thinned(run.course, NODES) for run in problem.runs]
@@ -129,82 +137,142 @@ class SievedEvidence(SpectralEvidence):
         return self._sieve.gains[key]
 
     def _new_gains(self, choices: Mapping[int, Choice]) -> Floats:
-        # What acts already explains these shares of the variance along some directions.
+        # The inputs of `choices` explain these shares of the variance along some directions.
         whitenings = self._whitened(choices)
         shares = np.concatenate([1 - (1 - one.shrinkage) ** 2 for one in whitenings])
         directions = linalg.block_diag(*(one.directions for one in whitenings))
-        directions = (directions * np.sqrt(shares))[:, shares > 0.01]
+        strongest = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > 0.01)]
         gap = np.concatenate([block.gaps[:, 0] for block in self._blocks])
-        left = gap - directions @ (gap @ directions)
-        squares = float(gap @ left)
-        products = self._products(np.column_stack([left, directions]))
-        grams = _Grams(self._problem, self._sieve.modes, self._weights)
+        vectors, shares = np.column_stack([gap, directions[:, strongest]]), shares[strongest]
+        places, background = np.arange(len(self._usual)), self._problem.background
+        if not background:
+            return self._gains(places, vectors, shares, None)
+        exact, gains = background.spectrum(self._weights), np.zeros(len(places))
+        if len(places) > _RATED_EXACTLY:
+            cheap = background.uncorrelated(self._weights, _MODES)
+            rewhitened = cheap.power(-0.5, exact.power(0.5, vectors))
+            rewhitened[:, 1:] = np.linalg.qr(rewhitened[:, 1:])[0]
+            gains = self._gains(places, rewhitened, shares, cheap)
+            places = np.argsort(-gains, kind="stable")[:_RATED_EXACTLY]
+        best = self._gains(places, vectors, shares, exact)
+        # A drift that all sensors share inflates the cheap gains, so the others' are capped.
+        gains = np.minimum(gains, np.median(best))
+        gains[places] = best
+        return gains
 
-        coefficients, gains = self._sieve.responses.coefficients, []
-        modes = self._sieve.modes.shape[2]
-        stride = max(_ENTRIES_AT_ONCE // max(grams.entries, *products.shape), 8)
-        for first in range(0, coefficients.shape[2], stride):
+    def _gains(
+        self, places: NDArray[np.intp], vectors: Floats, shares: Floats, spectrum: Spectrum | None
+    ) -> Floats:
+        """Return what each place adds to the log evidence, under the noise of the `spectrum`.
+
+        `vectors` are whitened: the data, then the directions whose `shares` are explained.
+        """
+        observations, modes = self._problem.observations, self._sieve.modes
+        gap, directions = vectors[:, 0], vectors[:, 1:] * np.sqrt(shares)
+        rest = gap - directions @ (gap @ directions)
+        squares, vectors = float(gap @ rest), np.column_stack([rest, directions])
+        if spectrum is None:
+            grams, entries = _white_grams(observations, modes, self._weights)
+        else:
+            grams, entries = _background_grams(observations, modes, self._weights, spectrum)
+            vectors = spectrum.power(-0.5, vectors)
+            squares += np.count_nonzero(np.isinf(spectrum.variances))
+        vectors *= self._weights[:, None]
+        # This turns a place's coefficients into the products of its modes with the vectors.
+        projection = np.reshape(
+            [
+                modes[:, observations.knots[own]].swapaxes(1, 2) @ vectors[own]
+                for own in observations.by_sensor
+            ],
+            (-1, modes.shape[2] * vectors.shape[1]),
+        )
+        gains, stride = [], max(_ENTRIES_AT_ONCE // max(entries, *projection.shape), 8)
+        for first in range(0, len(places), stride):
             checkpoint()
-            own = coefficients[..., first : first + stride].transpose(2, 0, 1).astype(float, "C")
-            own *= self._usual[first : first + stride, None, None]
-            gram, found = grams.of(own), (own.reshape(len(own), -1) @ products)
-            found = found.reshape(len(own), modes, -1)
-            rounding = 1e-13 * np.trace(gram, axis1=1, axis2=2)[:, None]
-            variances, axes = np.linalg.eigh(gram - found[..., 1:] @ found[..., 1:].swapaxes(1, 2))
-            parts = (found[:, None, :, 0] @ axes) ** 2
-            sizes = np.exp(2 * _LOG_SIZES)[:, None]
-            totals = 1 + sizes * np.maximum(variances, rounding)[:, None]
-            explained = np.sum(parts * sizes / totals, axis=2)
+            batch = places[first : first + stride]
+            coefficients = self._sieve.responses.coefficients[..., batch].transpose(2, 0, 1)
+            own: Floats = np.multiply(coefficients, self._usual[batch, None, None], order="C")
+            products = (own.reshape(len(own), -1) @ projection).reshape(
+                len(own), modes.shape[2], -1
+            )
+            explained, log_determinants = _at_all_sizes(grams(own), products)
             likelihood, factors = self._log_likelihood((squares - explained).clip(0))
-            likelihood += log_scale_prior(_LOG_SIZES + np.log(factors)) - np.log(totals).sum(2) / 2
+            likelihood += log_scale_prior(_LOG_SIZES + np.log(factors)) - log_determinants / 2
             gains.append(np.logaddexp.reduce(likelihood, axis=1) + np.log(_SIZE_STEP))
         return np.asarray(np.concatenate(gains) - self._log_likelihood(np.array(squares))[0])
 
-    def _products(self, vectors: Floats) -> Floats:
-        """Return what turns a place's coefficients into its modes' products with the vectors."""
-        observations, modes = self._problem.observations, self._sieve.modes
-        vectors = self._white(vectors) * self._weights[:, None]
-        found = [
-            modes[:, observations.knots[own]].swapaxes(1, 2) @ vectors[own]
-            for own in observations.by_sensor
-        ]
-        return np.reshape(found, (-1, modes.shape[2] * vectors.shape[1]))
+
+def _at_all_sizes(grams: Floats, products: Floats) -> tuple[Floats, Floats]:
+    """Return ``s b' (I + s G)^-1 b`` and ``log det (I + s G)`` for each place and variance s.
+
+    b is the first column of `products`, and G is the Gram matrix less the others' outer products.
+    With G made tridiagonal from b on, both follow from one continued fraction, which takes a
+    fraction of the time of an eigendecomposition.
+    """
+    count, size = grams.shape[:2]
+    bordered = np.zeros((count, size + 1, size + 1))
+    bordered[:, 0, 1:] = products[..., 0]
+    bordered[:, 1:, 1:] = grams - products[..., 1:] @ products[..., 1:].swapaxes(1, 2)
+    diagonal, beside = np.empty((size + 1, count, 1)), np.zeros((size + 1, count, 1))
+    for place, matrix in enumerate(bordered):
+        diagonal[:, place, 0], beside[:-1, place, 0] = linalg.lapack.dsytrd(matrix.T, lower=1)[1:3]
+    # Rounding must not make G indefinite.
+    diagonal += 1e-13 * np.trace(grams, axis1=1, axis2=2)[:, None]
+    variances = np.exp(2 * _LOG_SIZES)
+    pivots, log_determinants = np.ones((count, len(variances))), np.zeros((count, len(variances)))
+    for row in range(size, 0, -1):
+        pivots = 1 + variances * (diagonal[row] - variances * beside[row] ** 2 / pivots).clip(0)
+        log_determinants += np.log(pivots)
+    return variances * beside[0] ** 2 / pivots, log_determinants
 
 
-class _Grams:
+def _white_grams(observations: Observations, modes: Floats, weights: Floats) -> _Grams:
     """Sensors whose weights follow one pattern in time are summed before the times are.
 
     The cells of the table that depart from that pattern are corrected one by one.
     """
+    rank, knots, count = modes.shape
+    table = np.zeros((len(observations.sensor_ids), knots))
+    np.add.at(table, (observations.sensors, observations.knots), weights**2)
+    levels = np.array([np.median(row[row > 0]) for row in table])[:, None]
+    pattern, by_knot = np.median(table / levels, axis=0), modes.swapaxes(0, 1)
+    flat = by_knot.reshape(knots, -1)
+    common = ((flat.T * pattern) @ flat).reshape(rank, count, rank, count)
+    common = common.swapaxes(1, 2).reshape(rank**2, count**2)
+    table -= levels * pattern
+    sensors, at = np.nonzero(np.abs(table) > 1e-12 * levels)
+    excess, cell_modes = table[sensors, at][:, None], by_knot[at]
 
-    def __init__(self, problem: Problem, modes: Floats, weights: Floats) -> None:
-        observations, (rank, knots, count) = problem.observations, modes.shape
-        table = np.zeros((len(problem.sensors), knots))
-        np.add.at(table, (observations.sensors, observations.knots), weights**2)
-        self._levels = np.array([np.median(row[row > 0]) for row in table])[:, None]
-        pattern = np.median(table / self._levels, axis=0)
-        by_knot = modes.swapaxes(0, 1)
-        flat = by_knot.reshape(knots, -1)
-        common = ((flat.T * pattern) @ flat).reshape(rank, count, rank, count)
-        self._common = common.swapaxes(1, 2).reshape(rank**2, count**2)
-        table -= self._levels * pattern
-        self._sensors, at = np.nonzero(np.abs(table) > 1e-12 * self._levels)
-        self._excess, self._whitening = table[self._sensors, at], None
-        if problem.background:
-            axes, variances = problem.background.spectrum(weights)
-            self._sensors, at = observations.sensors, observations.knots
-            self._whitening = axes * weights[:, None] / np.sqrt(variances)
-        self._modes = by_knot[at]
-        self.entries = max(len(at) * count, count**2, rank**2)
-
-    def of(self, coefficients: Floats) -> Floats:
-        """`coefficients` is (places, sensors, shapes)."""
-        count = self._modes.shape[2]
-        rows = coefficients.swapaxes(0, 1)[self._sensors] @ self._modes
-        if self._whitening is not None:
-            white = np.tensordot(rows, self._whitening, (0, 0))
-            return np.asarray(white @ white.swapaxes(1, 2))
-        sums = coefficients.swapaxes(1, 2) @ (coefficients * self._levels)
-        grams = (sums.reshape(len(sums), -1) @ self._common).reshape(-1, count, count)
+    def grams(coefficients: Floats) -> Floats:
+        sums = coefficients.swapaxes(1, 2) @ (coefficients * levels)
+        found = (sums.reshape(len(sums), -1) @ common).reshape(-1, count, count)
+        rows = coefficients.swapaxes(0, 1)[sensors] @ cell_modes
         rows = np.ascontiguousarray(rows.swapaxes(0, 1))
-        return np.asarray(grams + rows.swapaxes(1, 2) @ (rows * self._excess[:, None]))
+        return np.asarray(found + rows.swapaxes(1, 2) @ (rows * excess))
+
+    return grams, max(len(at) * count, count**2, rank**2)
+
+
+def _background_grams(
+    observations: Observations, modes: Floats, weights: Floats, spectrum: Spectrum
+) -> _Grams:
+    """Each sensor's own rotation is applied to the shapes once, for all places."""
+    is_used, count, parts = np.isfinite(spectrum.variances), modes.shape[2], []
+    for entries, axes, _ in spectrum.by_sensor:
+        shapes = (axes[:, is_used[entries]].T * weights[entries]) @ modes[
+            :, observations.knots[entries]
+        ]
+        parts.append((observations.sensors[entries[0]], shapes.reshape(len(modes), -1)))
+    order = np.concatenate([one.entries[is_used[one.entries]] for one in spectrum.by_sensor])
+    row_of, scales = np.argsort(order), spectrum.variances[order, None] ** -0.5
+
+    def grams(coefficients: Floats) -> Floats:
+        rows = np.hstack([coefficients[:, sensor] @ shapes for sensor, shapes in parts])
+        rows = rows.reshape(len(coefficients), -1, count)
+        for entries, axes, _ in spectrum.by_band:
+            rotated = np.tensordot(axes, rows[:, row_of[entries]], (0, 1))
+            rows[:, row_of[entries]] = rotated.swapaxes(0, 1)
+        rows *= scales
+        return np.asarray(rows.swapaxes(1, 2) @ rows)
+
+    return grams, len(order) * count

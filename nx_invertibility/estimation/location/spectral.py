@@ -23,6 +23,7 @@ from nx_invertibility.estimation.core.priors import (
     log_scale_prior,
     matern_covariance,
 )
+from nx_invertibility.estimation.core.sensor_responses import backward_responses
 
 NODES = 101
 # The logarithms of the sizes that are summed over, in units of the usual size.
@@ -31,14 +32,17 @@ _LOG_SIZES = np.arange(-12, 32, _SIZE_STEP)
 _NEGLIGIBLE_VARIANCE = 1e-10
 # An estimate of the noise may be too high by this factor. A stated noise is never lowered.
 _LOWEST_NOISE_FACTOR = 0.5
+# A transient input starts and ends at multiples of one part in so many of the span, fades in and
+# out over one such part, and has so many modes.
+_PARTS, _TRANSIENT_MODES = 8, 24
 
 
 class Choice(NamedTuple):
-    """One place's likeliest hyperparameters. `charge` is the log of their Occam factor."""
+    """One place's likeliest hyperparameters. `log_occam` is the log of their Occam factor."""
 
     size: float
     timescale: float
-    charge: float
+    log_occam: float
 
 
 class Assessment(NamedTuple):
@@ -73,7 +77,7 @@ class _Whitening(NamedTuple):
 class _Block(NamedTuple):
     """One run: its `nodes`, and its `rows` among the data over their noise.
 
-    `nuisance` has the effects of standard normal numbers that always act. `gaps` has two columns:
+    `nuisance` has the effects of process noise and unknown constants. `gaps` has two columns:
     the data less the model as it stands, and less the fit.
     """
 
@@ -81,6 +85,19 @@ class _Block(NamedTuple):
     rows: slice
     nuisance: Floats
     gaps: Floats
+
+
+class _Grid(NamedTuple):
+    """One place's hyperparameters. The tables are (time scales, sizes, the two kinds of gaps).
+
+    `fit` is the log `likelihood` without its determinant, and `joint` includes the hyperprior.
+    """
+
+    timescales: Floats
+    sizes: Floats
+    fit: Floats
+    likelihood: Floats
+    joint: Floats
 
 
 class SpectralEvidence:
@@ -105,20 +122,10 @@ class SpectralEvidence:
         self._shortest = 2 * float(np.quantile(gaps, 0.1)) if len(gaps) else problem.steps.short
         self._hats = hats(problem.times, problem.starts, nodes)
         self._weights = weights = noise.weights * noise.transformed(predicted)[1]
-        gap, responses = noise.residuals(predicted), []
-        for channel, course in enumerate(linear.iterate.values.T):
-            is_constant = channel >= problem.first_unknown
-
-            def courses(
-                knots: slice, course: Floats = course, is_constant: bool = is_constant
-            ) -> Floats:
-                shapes = np.ones((len(course[knots]), 1)) if is_constant else self._hats(knots)
-                return np.column_stack([shapes, course[knots]])[:, None]
-
-            parts = linear.responses([channel], courses)
-            found = np.vstack([linear.observed([channel], *part)[1] for part in parts])
-            responses.append(self._white(found[:, :-1] * weights[:, None]))
-            gap = gap + found[:, -1] * weights
+        responses, of_iterate = self._channel_responses(linear)
+        for channel, response in enumerate(responses):
+            responses[channel] = self._white(response * weights[:, None])
+        gap = noise.residuals(predicted) + of_iterate * weights
         self._response: Callable[[int], Floats] = responses.__getitem__
         # A fit's residuals are what is left after the estimate of a background.
         gaps = np.hstack([self._white(gap[:, None]), self._white(residuals[:, None], 0.5)])
@@ -134,6 +141,32 @@ class SpectralEvidence:
                 nuisance.append(effects[prior.channel] * prior.size / np.sqrt(widths))
             self._blocks.append(_Block(own, rows, np.hstack(nuisance), gaps[rows]))
         self._whitenings: tuple[object, list[_Whitening]] = None, []
+
+    def _channel_responses(self, linear: Linearisation) -> tuple[list[Floats], Floats]:
+        """Return each channel's effect on the observations by node, and that of the iterate.
+
+        A sweep forward costs in proportion to the channels, and one backward to the observations.
+        """
+        problem, count = self._problem, len(linear.knots)
+        if count * (linear.order + 2 * problem.channels) < NODES * problem.channels * linear.order:
+            found, of_iterate = backward_responses(linear, self._hats(slice(None)))
+            inputs, constants = np.split(found.T, [problem.first_unknown])
+            return [*inputs, *constants.sum(axis=2, keepdims=True)], of_iterate
+        responses, of_iterate = [], np.zeros(count)
+        for channel, course in enumerate(linear.iterate.values.T):
+            is_constant = channel >= problem.first_unknown
+
+            def courses(
+                knots: slice, course: Floats = course, is_constant: bool = is_constant
+            ) -> Floats:
+                shapes = np.ones((len(course[knots]), 1)) if is_constant else self._hats(knots)
+                return np.column_stack([shapes, course[knots]])[:, None]
+
+            parts = linear.responses([channel], courses)
+            found = np.vstack([linear.observed([channel], *part)[1] for part in parts])
+            responses.append(found[:, :-1])
+            of_iterate += found[:, -1]
+        return responses, of_iterate
 
     def _white(self, columns: Floats, exponent: float = -0.5) -> Floats:
         background = self._problem.background
@@ -169,7 +202,7 @@ class SpectralEvidence:
             likelihood = self._log_likelihood(squares)[0] - sum(
                 whiten.volume for whiten, _ in pairs
             )
-            likelihood += sum(choice.charge for choice in choices.values())
+            likelihood += sum(choice.log_occam for choice in choices.values())
             found = Assessment(likelihood[0], likelihood[1], dict(choices))
         return found
 
@@ -186,38 +219,88 @@ class SpectralEvidence:
                 found[place].append(np.interp(run.grid, block.nodes, at_nodes))
         return {place: np.concatenate(parts) for place, parts in found.items()}
 
+    def transient_gain(
+        self, place: int, others: Mapping[int, Choice], timescales: int
+    ) -> tuple[float, float]:
+        """Return what the log evidence gains if the input may be zero before and after some times.
+
+        The prior is then stationary or transient, with equal odds. Also return the stationary
+        prior's fit: its log likelihood without the Occam factor.
+        """
+        compressed = self._compressed(place, others)
+        stationary = self._on_grid(place, compressed, timescales)
+        joint, span = stationary.joint[..., 0], self._problem.steps.span
+        fit = np.sum(special.softmax(joint) * stationary.fit[..., 0])
+
+        def evidence(first: float, last: float) -> float:
+            def root(nodes: Floats, timescale: float) -> Floats:
+                parts = _PARTS * (nodes - nodes[0]) / span
+                ramp = np.minimum(parts - first, last - parts).clip(0, 1)
+                found = np.zeros((len(nodes), _TRANSIENT_MODES))
+                if ramp.any():
+                    modes = matern_root(nodes[ramp > 0].tobytes(), timescale)[:, -_TRANSIENT_MODES:]
+                    found[ramp > 0, : modes.shape[1]] = modes
+                return np.asarray(found * (ramp**2 * (3 - 2 * ramp))[:, None])
+
+            grid = self._on_grid(place, compressed, timescales, root)
+            return float(special.logsumexp(grid.joint[..., 0]))
+
+        # The ends are tried only with the best start.
+        by_start = [evidence(first, np.inf) for first in range(-1, _PARTS - 1)]
+        start = int(np.argmax(by_start)) - 1
+        by_end = [evidence(start, last) for last in range(start + 2, _PARTS + 1)]
+        windows = _PARTS * (_PARTS + 3) / 2
+        transient = special.logsumexp(by_start + by_end) - np.log(windows)
+        gain = np.logaddexp(0, transient - special.logsumexp(joint)) - np.log(2)
+        return float(gain), float(fit)
+
     def _summed(self, place: int, others: Mapping[int, Choice], count: int) -> Assessment:
+        grid = self._on_grid(place, self._compressed(place, others), count)
+        row, column = divmod(int(np.argmax(grid.joint[..., 0])), len(grid.sizes))
+        totals = np.logaddexp.reduce(grid.joint.reshape(-1, 2))
+        log_occam = totals[0] - grid.likelihood[row, column, 0]
+        choice = Choice(grid.sizes[column], grid.timescales[row], log_occam)
+        totals += sum(other.log_occam for other in others.values())
+        return Assessment(totals[0], totals[1], {**others, place: choice})
+
+    def _compressed(self, place: int, others: Mapping[int, Choice]) -> list[tuple[Floats, float]]:
+        """Return each run's whitened ``[effects, gaps]`` in few rows, and its log volume."""
+        found = []
+        for whiten, block in zip(self._whitened(others), self._blocks, strict=True):
+            both = whiten(np.hstack([self._effects(place, block), block.gaps]))
+            is_tall = len(both) > both.shape[1]
+            found.append((triangular_root(both) if is_tall else both, whiten.volume))
+        return found
+
+    def _on_grid(
+        self,
+        place: int,
+        compressed: list[tuple[Floats, float]],
+        count: int,
+        root: Callable[[Floats, float], Floats] | None = None,
+    ) -> _Grid:
+        """`root` replaces `matern_root`, given a run's nodes and a time scale."""
         span = self._problem.steps.span
         edges = np.geomspace(self._shortest, LONGEST_TIMESCALE / 2 * span, count + 1)
         timescales, sizes = np.sqrt(edges[:-1] * edges[1:]), self._usual[place] * np.exp(_LOG_SIZES)
         squares, volumes = np.zeros((count, len(sizes), 2)), np.zeros((count, len(sizes), 1))
-        for whiten, block in zip(self._whitened(others), self._blocks, strict=True):
-            both = whiten(np.hstack([self._effects(place, block), block.gaps]))
-            if len(both) > both.shape[1]:
-                both = triangular_root(both)
+        for (both, volume), block in zip(compressed, self._blocks, strict=True):
             response, gaps = both[:, :-2], both[:, -2:]
             for row, timescale in enumerate(timescales.tolist()):
-                directions, gains = _left_singular(
-                    response @ matern_root(block.nodes.tobytes(), timescale)
-                )
+                nodes = block.nodes
+                modes = root(nodes, timescale) if root else matern_root(nodes.tobytes(), timescale)
+                directions, gains = _left_singular(response @ modes)
                 parts, variances = directions.T @ gaps, 1 + np.outer(sizes, gains) ** 2
                 squares[row] += (
                     np.sum((gaps - directions @ parts) ** 2, axis=0) + (1 / variances) @ parts**2
                 )
-                volumes[row, :, 0] += np.log(variances).sum(axis=1) / 2 + whiten.volume
-        likelihood, factors = self._log_likelihood(squares)
-        likelihood -= volumes
+                volumes[row, :, 0] += np.log(variances).sum(axis=1) / 2 + volume
+        fit, factors = self._log_likelihood(squares)
         # Sizes count in units of the noise, so the true one has the noise's factor too.
-        joint = (
-            likelihood + log_scale_prior(_LOG_SIZES[:, None] + np.log(factors)) + np.log(_SIZE_STEP)
-        )
+        prior = log_scale_prior(_LOG_SIZES[:, None] + np.log(factors)) + np.log(_SIZE_STEP)
         masses = np.diff(special.ndtr(np.log(edges / (USUAL_TIMESCALE * span)) / TIMESCALE_SPREAD))
-        joint += np.log(masses / masses.sum())[:, None, None]
-        row, column = divmod(int(np.argmax(joint[..., 0])), len(sizes))
-        totals = np.logaddexp.reduce(joint.reshape(-1, 2))
-        choice = Choice(sizes[column], timescales[row], totals[0] - likelihood[row, column, 0])
-        totals += sum(other.charge for other in others.values())
-        return Assessment(totals[0], totals[1], {**others, place: choice})
+        prior += np.log(masses / masses.sum())[:, None, None]
+        return _Grid(timescales, sizes, fit, fit - volumes, fit - volumes + prior)
 
     def _log_likelihood(self, squares: Floats) -> tuple[Floats, Floats]:
         """Return what replaces ``-squares / 2`` at the best factor on the noise, and that."""

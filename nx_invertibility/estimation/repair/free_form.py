@@ -105,7 +105,7 @@ def fit_like(
         if place in dict(hypotheses.extensions(tuple(places))) and len(places) < hypotheses.largest:
             places.append(problem.inputs.index(id))
     places.sort()
-    start = np.column_stack([*(added[id] for id in hypotheses.ids(places)), trial.values])
+    start = np.column_stack([*(added[problem.inputs[place]] for place in places), trial.values])
     with limited_effort(EFFORT_OF_A_FIT * len(problem.runs)):
         return refit(problem, method, Task(tuple(places), [start], False)) if places else None
     return None

@@ -1,6 +1,7 @@
 """From the search's trials to the result: probabilities, the verdict on the library, and models."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import sympy
@@ -64,7 +65,7 @@ def report(
     names, warnings = problem.names, monitor.warnings
     return Repairs(
         ranking=ranking,
-        next_sensor=most_telling_state(problem, free.sizes, leaders),
+        next_sensor=cast("str | None", most_telling_state(problem, free.sizes, leaders)),
         formula_fits=formula_fits,
         free_form_places=NodeSet(free.ids(free.leader)),
         free_form_misfit=_misfit(free.leader, noise),

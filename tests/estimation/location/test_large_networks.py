@@ -8,10 +8,16 @@ from scipy import linalg, sparse
 from scipy.integrate import solve_ivp
 
 import nx_invertibility as nxi
+from nx_invertibility.estimation import background
 from nx_invertibility.estimation.core import sensor_responses
-from nx_invertibility.estimation.core.sensor_responses import SensorResponses, broken_lines
+from nx_invertibility.estimation.core.linearisation import linearise
+from nx_invertibility.estimation.core.sensor_responses import (
+    SensorResponses,
+    backward_responses,
+    broken_lines,
+)
 from nx_invertibility.estimation.data.records import Record
-from nx_invertibility.estimation.location import sieve
+from nx_invertibility.estimation.location import search, sieve
 from nx_invertibility.estimation.posing import pose
 from nx_invertibility.models.simulation import krylov
 
@@ -150,16 +156,109 @@ def test_the_background_has_the_covariance_of_lyapunovs_equation():
 
 
 def test_process_noise_explains_a_background_without_blaming_a_node():
-    G, rng, step = small_world(110), np.random.default_rng(0), 0.02
-    A, states = diffusion(G).A, [np.zeros(len(G))]
-    for _ in range(600):
-        states.append(states[-1] + step * A @ states[-1] + rng.normal(0, 0.05 * step**0.5, len(G)))
-    data = {node: rng.normal(np.array(states)[::25, node], 0.01) for node in range(0, 110, 22)}
+    G, rng = small_world(110), np.random.default_rng(1)
+    drift = drifting(G, 0.05, range(0, 110, 22))
+    data = {node: rng.normal(values, 0.01) for node, values in drift.items()}
     blind = nxi.locate_inputs(diffusion(G), TIMES, data, noise=0.01, **SHORT)
     told = nxi.locate_inputs(diffusion(G), TIMES, data, noise=0.01, process_noise=0.05, **SHORT)
     assert not blind.at_noise_level
     assert dict(told.ranking)[frozenset()] > 0.5
     assert told.at_noise_level
+
+
+def drifting(G, level, sensors, seed=0):
+    """Return the sensors' values under white noise on all nodes, by Euler and Maruyama's method."""
+    A, rng, step, states = diffusion(G).A, np.random.default_rng(seed), 0.02, [np.zeros(len(G))]
+    for _ in range(600):
+        shocks = rng.normal(0, level * step**0.5, len(G))
+        states.append(states[-1] + step * A @ states[-1] + shocks)
+    return {node: np.array(states)[::25, node] for node in sensors}
+
+
+@pytest.mark.parametrize(("values_per_band", "most_lost"), [(1000, 1e-6), (50, 1)])
+def test_the_bands_of_a_background_are_near_its_covariance(values_per_band, most_lost, monkeypatch):
+    monkeypatch.setattr(background, "_VALUES_PER_BAND", values_per_band)
+    record = Record.planned(range(0, 30, 3), TIMES, None, None, None)
+    options = {"initial": None, "intervals": 24, "process_noise": 0.3}
+    found = pose(diffusion(small_world(30)), [], [record, record], (), **options).background
+    weights = np.random.default_rng(0).uniform(20, 30, 500)
+    exact = np.eye(500) + found.covariance * np.outer(weights, weights)
+    spectrum = found.spectrum(weights)
+    inverse = spectrum.power(-1, np.eye(500))
+    divergence = (np.trace(inverse @ exact) - 500 - np.linalg.slogdet(inverse @ exact)[1]) / 2
+    assert abs(divergence) < 2 * most_lost  # In log evidence, for each of the two runs.
+    assert not inverse[:250, 250:].any()
+    assert spectrum.diagonal(1 / spectrum.variances) == pytest.approx(inverse.diagonal())
+
+
+def test_few_candidates_need_the_exact_background(monkeypatch):
+    G, sensors = small_world(60), range(0, 60, 8)
+    (data, noise), drift = measured(G, [33], sensors), drifting(G, 0.02, sensors)
+    data = {node: data[node] + drift[node] for node in sensors}
+    options = SHORT | {"noise": noise, "process_noise": 0.02}
+    exact = nxi.locate_inputs(diffusion(G), TIMES, data, **options)
+    monkeypatch.setattr(sieve, "_RATED_EXACTLY", 15)
+    monkeypatch.setattr(background, "_VALUES_PER_BAND", 50)
+    cheap = nxi.locate_inputs(diffusion(G), TIMES, data, **options)
+    assert exact.probability[33] > 0.3
+    assert cheap.probability == pytest.approx(exact.probability, abs=0.05)
+
+
+def test_the_continued_fraction_agrees_with_dense_algebra():
+    rng = np.random.default_rng(0)
+    effects, data = rng.normal(size=(3, 9, 5)) * np.logspace(0, -4, 5), rng.normal(size=(9, 1))
+    taken = 0.9 * np.linalg.qr(rng.normal(size=(9, 2)))[0]
+    grams, products = (
+        effects.swapaxes(1, 2) @ effects,
+        effects.swapaxes(1, 2) @ np.hstack([data, taken]),
+    )
+    explained, log_determinants = sieve._at_all_sizes(grams, products)
+    for column, variance in enumerate(np.exp(2 * sieve._LOG_SIZES)):
+        total = np.eye(5) + variance * (
+            grams - products[..., 1:] @ products[..., 1:].swapaxes(1, 2)
+        )
+        expected = products[..., :1].swapaxes(1, 2) @ np.linalg.solve(
+            total, variance * products[..., :1]
+        )
+        assert explained[:, column] == pytest.approx(expected.ravel(), rel=1e-3)
+        assert log_determinants[:, column] == pytest.approx(np.linalg.slogdet(total)[1], rel=1e-3)
+
+
+def test_one_sweep_backward_gives_what_a_sweep_for_each_channel_does():
+    model = nxi.network_model(small_world(6), "kuramoto", initial=dict(enumerate(np.arange(6) / 4)))
+    record, rng = (
+        Record.planned([2, (0, 1)], TIMES[:9:2], None, None, None),
+        np.random.default_rng(0),
+    )
+    problem = pose(model, [0, 3, (0, 1)], [record, record], (), initial=None, intervals=8)
+    values, courses = rng.normal(0, 0.3, (18, 3)), rng.normal(size=(18, 2))
+    linear = linearise(problem, problem.integrate(values))
+    found, of_iterate = backward_responses(linear, courses)
+    for channel in range(3):
+        both = np.column_stack([courses, values[:, channel]])[:, None]
+        (part,) = linear.responses([channel], both.__getitem__)
+        forward = linear.observed([channel], *part)[1]
+        assert pytest.approx(forward[:, :2]) == found[..., channel].T
+        of_iterate -= forward[:, 2]
+    assert of_iterate == pytest.approx(0, abs=1e-10)
+
+
+def test_a_transient_input_is_not_moved_away_from_the_sensor(monkeypatch):
+    """The delay from a further node explains the silence before and after the bump."""
+    G = nx.path_graph(5)
+    model, times = nxi.network_model(G, "swing", damping=0.5), np.linspace(0, 20, 41)
+    true = nxi.simulate(model, times, known={2: lambda t: np.exp(-(((t - 9) / 2) ** 2))})[0]
+    data = {0: np.random.default_rng(0).normal(true, 0.01)}
+    options = {
+        "noise": 0.01,
+        "intervals": 40,
+        "max_inputs": 1,
+        "candidates": [2, 4],
+        "check": False,
+    }
+    assert nxi.locate_inputs(model, times, data, **options).probability[2] > 0.7
+    monkeypatch.setattr(search, "score_corrections", lambda *_: {})
+    assert nxi.locate_inputs(model, times, data, **options).probability[2] < 0.5
 
 
 def test_a_small_world_is_reduced_without_factors(monkeypatch):
@@ -174,8 +273,8 @@ def test_past_the_limits_it_refuses_at_once():
     model = diffusion(nx.path_graph(9000))
     with pytest.raises(ValueError, match="9,000 candidates are too many"):
         nxi.locate_inputs(model, [0, 1], dict.fromkeys(range(2300), (0, 1)), noise=1)
-    data = dict.fromkeys(range(201), TIMES)
-    with pytest.raises(ValueError, match="at most 5,000 measured values"):
+    data = dict.fromkeys(range(601), TIMES)
+    with pytest.raises(ValueError, match="at most 15,000 measured values"):
         nxi.locate_inputs(model, TIMES, data, noise=1, process_noise=1)
     with pytest.raises(ValueError, match="at most 200 inputs"):
         nxi.simulate(model, TIMES, known=dict.fromkeys(data, 1))
