@@ -26,7 +26,7 @@ Integers = NDArray[np.integer[Any]]
 Attributes = dict[str, Any]
 
 # Only the spelling of str(int) counts as an integer, so that "7" and "007" stay two nodes.
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Parsed:
 
 def node_names(ids: Sequence[str]) -> list[Any]:
     """Return integers where every id is a plain integer, else strings."""
-    if all(map(_PLAIN_INTEGER.fullmatch, ids)):
+    if all(map(PLAIN_INTEGER.fullmatch, ids)):
         return list(map(int, ids))
     if all(map(str.isascii, ids)):
         return list(ids)

@@ -10,6 +10,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from nx_invertibility.io.parsed import PLAIN_INTEGER
 from nx_invertibility.io.tables.edge_table import EdgeTable
 
 MISSING_MARKERS = frozenset(
@@ -17,7 +18,6 @@ MISSING_MARKERS = frozenset(
     | {"-", "--", "–", "—", "?", ".", "#NAME?", "#REF!", "#VALUE!"}
 )
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 # pandas writes 2.0 throughout a column that once had a gap, and R writes 100000 as 1e+05.
 _WITH_POINT = re.compile(r"(?:0|-?[1-9][0-9]{0,14})[.,]0+")
 # numpy.savetxt writes 18 decimals. A spreadsheet's five are a rounded number, and do not count.
@@ -74,14 +74,14 @@ def unify_numbers(table: EdgeTable) -> None:
     for position, name in enumerate(names):
         if _WITH_POINT.fullmatch(name):
             with_point.add(position)
-        elif not _INTEGER.fullmatch(name) and not (
+        elif not PLAIN_INTEGER.fullmatch(name) and not (
             _WITH_EXPONENT.fullmatch(name) and Decimal(name) % 1 == 0
         ):
             return
     # A program writes the point throughout a column, so a single 3.0 is left alone.
     columns = (set(ends.tolist()) for ends in (table.parsed.tails, table.parsed.heads))
     if len(with_point) in (0, len(names)) or with_point in columns:
-        example = next(name for name in names if not _INTEGER.fullmatch(name))
+        example = next(name for name in names if not PLAIN_INTEGER.fullmatch(name))
         table.rename_nodes([int(Decimal(name.replace(",", "."))) for name in names])
         table.parsed.notes.append(f"Nodes such as {example!r} were read as integers.")
 
