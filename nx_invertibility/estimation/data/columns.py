@@ -25,11 +25,11 @@ from nx_invertibility.estimation.data.layout import (
     Layout,
     is_filler,
     layout_of,
-    separate_times,
     untranspose,
 )
 from nx_invertibility.estimation.data.roles import ColumnRoles, assign_roles
 from nx_invertibility.estimation.data.table import Column, DataFile, raw_columns
+from nx_invertibility.estimation.data.time_column import separate_times
 from nx_invertibility.estimation.data.times import read_times, times_on_clock
 from nx_invertibility.models.names import Names
 from nx_invertibility.wording import listing

@@ -1,4 +1,4 @@
-"""Detecting a table's layout, its time column, and any column that separates runs.
+"""Detecting a table's layout, and any column that separates runs.
 
 A *wide* table has one column for each variable. A *transposed* table has one row for each variable.
 A *long* table has one measurement on each row, and a column that names the variable.
@@ -14,11 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.errors import did_you_mean
 from nx_invertibility.estimation.data.cells import holds_numbers, is_gap
-from nx_invertibility.estimation.data.clock import DAY
-from nx_invertibility.estimation.data.dates import clock_seconds, date_readings
-from nx_invertibility.estimation.data.headers import DEVIATION, Headers, TimePriority, is_unit
+from nx_invertibility.estimation.data.headers import DEVIATION, Headers, is_unit
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.times import is_time_text
 from nx_invertibility.files.numbers import is_number
@@ -43,8 +40,6 @@ _VALUES = re.compile(
     re.I,
 )
 _DEVIATIONS = re.compile(rf"(?:{DEVIATION}|noiseParameters)(?: ?[(\[].*)?", re.I)
-_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
-_ELAPSED = re.compile("elapsed|since|after|duration", re.I)
 # Looking up a name can take milliseconds, and a column of remarks may have very many.
 _MAX_LABELS_TRIED = 400
 
@@ -80,31 +75,6 @@ def untranspose(columns: list[Column], headers: Headers) -> list[Column]:
         )
         for column, unit in zip(columns, units, strict=True)
     ]
-
-
-def separate_times(
-    columns: list[Column], headers: Headers, wanted: str | None
-) -> tuple[Column, list[Column]]:
-    """Return the time column and the others. A date column and a clock column are joined."""
-    times = _time_column(columns, headers, wanted)
-    others = [column for column in columns if column is not times]
-    hours = [c for c in columns if not _ELAPSED.search(c.title) and _holds_clock_times(c)]
-    hours = [times] if times in hours else hours
-    days = list(filter(_holds_days, columns)) if hours else []
-    days = [day for day in days if headers.time_priority(day.title) == TimePriority.DATE] or days
-    if len(days) == len(hours) == 1 and times in (*days, *hours):
-        pairs = zip(_forward_filled(days[0]), hours[0].texts, strict=True)
-        cells = ["" if is_gap(hour) else f"{day} {hour}" for day, hour in pairs]
-        times = replace(times, cells=np.array(cells, object))
-        others = [column for column in others if column not in (*days, *hours)]
-    elif times in hours and any(map(_counts_days, others)):
-        raise times.error(
-            f"The times are split between the day's number and {times.title!r}. Write dates, or "
-            "join the two, as in '2 days 08:30:00'."
-        )
-    elif wanted is None:
-        _refuse_finer_times(times, others, headers)
-    return times, others
 
 
 def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout:
@@ -275,89 +245,6 @@ def _require_no_value(labels: Column, parts: list[Column]) -> None:
                 raise labels.error(
                     f"This row has a value but no {labels.title!r}. Fill it in.", row
                 )
-
-
-def _time_column(columns: list[Column], headers: Headers, wanted: str | None) -> Column:
-    """Return the column named `wanted`, or else the one that is most likely the time."""
-    titles = [column.title for column in columns if column.title]
-    if wanted is None:
-        priorities = {column: _time_priority(column, headers) for column in columns}
-        best = min(filter(None, priorities.values()), default=None)
-        found = [column for column, priority in priorities.items() if priority and priority == best]
-        problem = "No column is named as the time."
-    else:
-        found = [column for column in columns if column.title == wanted]
-        found = found or [c for c in columns if c.title.casefold() == wanted.casefold()]
-        problem = f"No column is called {wanted!r}.{did_you_mean(wanted, titles)}"
-    if len(found) == 1:
-        return found[0]
-    other_way = ", or give times=data.index" if columns[0].is_index else " (--time)"
-    raise columns[0].error(
-        f"{'Several columns may hold the time.' if found else problem} The header has "
-        f"{listing(titles, most=12, write=repr)}. Name the right one with times{other_way}."
-    )
-
-
-def _time_priority(column: Column, headers: Headers) -> TimePriority | None:
-    """Return how strongly a column's header or cells suggest the time, or None.
-
-    An index of integers gets None, since it may just count the rows.
-    """
-    kind, priorities = column.cells.dtype.kind, [headers.time_priority(column.title)]
-    if kind in "mM" or (kind == "O" and is_time_text(next(filter(None, column.texts), ""))):
-        priorities.append(TimePriority.DATED_INDEX if column.is_index else TimePriority.CELLS)
-    elif kind == "f" and column.is_index:
-        priorities.append(TimePriority.CELLS)
-    return min(filter(None, priorities), default=None)
-
-
-def _refuse_finer_times(times: Column, others: list[Column], headers: Headers) -> None:
-    """Raise if rows with the same date differ in a column such as ``hour``.
-
-    Such rows would otherwise be pooled as replicates.
-    """
-    for column in others:
-        is_time = headers.time_priority(column.title) == TimePriority.UNIT or _holds_clock_times(
-            column
-        )
-        if is_time and _holds_days(times):
-            days = _forward_filled(times)
-            if len(set(zip(days, column.texts, strict=False))) > len(set(days)):
-                raise times.error(
-                    f"Rows with the same {times.title!r} differ in {column.title!r}. Join the two, "
-                    "as in 2024-03-01 14:00, or name the right one with times (--time)."
-                )
-
-
-def _counts_days(column: Column) -> bool:
-    return header_key(column.title) == "day" and len(set(column.texts)) > 1
-
-
-def _holds_days(column: Column) -> bool:
-    if column.cells.dtype.kind == "M":
-        midnights = column.cells.astype("datetime64[D]")
-        return column.zone is None and np.array_equal(column.cells, midnights, equal_nan=True)
-    filled = (_MIDNIGHT.sub("", cell) for cell in column.texts if cell)
-    first = next(filled, "")
-    return bool(date_readings(first)) and not any(":" in cell for cell in (first, *filled))
-
-
-def _holds_clock_times(column: Column) -> bool:
-    if column.cells.dtype != object:
-        return False
-    seconds = (clock_seconds(cell) for cell in column.texts if not is_gap(cell))
-    is_clock = (amount is not None and amount <= DAY for amount in seconds)
-    return next(is_clock, False) and all(is_clock)
-
-
-def _forward_filled(days: Column) -> list[str]:
-    """Return the dates as text, repeating each into the blank cells below it."""
-    if days.cells.dtype.kind == "M":
-        days = replace(days, cells=days.cells.astype("datetime64[D]"))
-    texts = [_MIDNIGHT.sub("", cell) for cell in days.texts]
-    for at in range(1, len(texts)):
-        texts[at] = texts[at] or texts[at - 1]
-    return texts
 
 
 def _is_sensor(title: str, headers: Headers) -> bool:
