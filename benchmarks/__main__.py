@@ -32,6 +32,7 @@ NAMES = (
     "prediction",
     "location",
     "repair",
+    "experiments",
     "network_source",
     "studies",
 )

@@ -20,15 +20,18 @@ _MOST_SAMPLES = 1_000_000
 _CHOOSING = ("candidates", "required", "exclude", "count", "budget", "target", "costs")
 
 
-def _times(_: click.Context, __: click.Parameter, text: str) -> list[float]:
-    """Read times and ranges such as ``0:20:101``, with commas between them."""
+def _times(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    """Read times, ``inf`` and ranges such as ``0:20:101``, with commas between them."""
+    if text is None:
+        return None
     times: list[float] = []
     for entry in text.split(","):
         try:
             numbers = list(map(float, entry.split(":")))
         except ValueError:
             numbers = []
-        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
+        is_rest = numbers == [math.inf]
+        if len(numbers) not in (1, 3) or not (is_rest or all(map(math.isfinite, numbers))):
             raise click.BadParameter(
                 f"{entry!r} is neither a time nor FIRST:LAST:COUNT, as in 0:20:101."
             )
@@ -53,10 +56,10 @@ def _level_option(name: str, help: str) -> Callable[[Command], Command]:
 @click.option("--inputs", required=True, metavar="NAMES", help=f"Unknown inputs: {NODES_HELP}.")
 @click.option(
     "--times",
-    required=True,
     metavar="TIMES",
     callback=_times,
-    help="When the sensors are read: FIRST:LAST:COUNT, or 0,1,2,5,10.",
+    help="When the sensors are read: FIRST:LAST:COUNT, or 0,1,2,5,inf.  "
+    "[default: a PEtab problem's own]",
 )
 @click.option("--sensors", metavar="NAMES", help="Rate these. Without it, sensors are chosen.")
 @click.option("--candidates", metavar="NAMES", help="May be measured.  [default: all non-inputs]")
@@ -86,6 +89,7 @@ def _level_option(name: str, help: str) -> Callable[[Command], Command]:
 @shared.start_option
 @shared.network_options
 @shared.condition_option
+@shared.shared_inputs_option
 @shared.member_option
 @shared.encoding_option
 @click.option(
@@ -109,6 +113,7 @@ def command(
       nx-invertibility design cascade.toml --inputs x1,x3 --times 0:20:101 --sensors x2,x4
     """
     from nx_invertibility.estimation.data.columns import timed_course  # It loads SciPy.
+    from nx_invertibility.estimation.data.petab_table import has_own_data
 
     choosing = {name: value for name in _CHOOSING if (value := options.pop(name)) is not None}
     if sensors is not None and choosing:
@@ -117,6 +122,8 @@ def command(
             "sensors, name them with --required."
         )
     model, files = shared.open_model(options)
+    if options["times"] is None and not has_own_data(model):
+        raise click.UsageError("Missing option '--times'. Only PEtab has times of its own.")
     costs, encoding = choosing.pop("costs", None), options.pop("encoding")
     check_outputs([*files, *filter(None, [costs])], plot)
     names, known = shared.names_of(model), shared.known_inputs(options["known"], encoding)

@@ -202,6 +202,9 @@ network_options = _together(
 condition_option = click.option(
     "--condition", metavar="ID", help="A PEtab problem's experimental condition."
 )
+shared_inputs_option = click.option(
+    "--shared-inputs", is_flag=True, help="All experiments have one course of the inputs."
+)
 member_option = click.option("--member", metavar="NAME", help="Which model of an archive.")
 known_option = click.option(
     "--known",

@@ -14,6 +14,7 @@ from nx_invertibility.cli.experiment_options import (
     open_model,
     penalty_option,
     picture_path,
+    shared_inputs_option,
 )
 from nx_invertibility.cli.nodes import NODES_HELP, model_ids
 from nx_invertibility.cli.reporting import check_outputs, emit, json_option, table_path
@@ -36,10 +37,11 @@ from nx_invertibility.estimation.estimates_table import write_estimates
     help="The most places that may err at once.",
 )
 @fit_options
+@shared_inputs_option
 @penalty_option("smooth", "The prior of the best entry's estimate. The ranking always uses auto.")
 @click.option("--alpha", type=float, help="Weight of the penalty.  [default: to match the noise]")
 @click.option("--no-check", is_flag=True, help="Do not ask which places can be told apart.")
-@click.option("--jobs", "n_jobs", type=int, help="Processes that refit the leaders; -1 for all.")
+@click.option("--jobs", "n_jobs", type=int, help="Processes that fit the best sets; -1 for all.")
 @click.option(
     "--out",
     type=FILE,

@@ -14,6 +14,7 @@ from nx_invertibility.cli.experiment_options import (
     open_model,
     penalty_option,
     picture_path,
+    shared_inputs_option,
 )
 from nx_invertibility.cli.nodes import NODES_HELP, model_ids
 from nx_invertibility.cli.reporting import (
@@ -43,7 +44,11 @@ if TYPE_CHECKING:
 )
 @click.option("--alpha", type=float, help="Weight of the penalty.  [default: to match the noise]")
 @fit_options
+@shared_inputs_option
 @click.option("--no-check", is_flag=True, help="Go on although the system is not invertible.")
+@click.option(
+    "--jobs", "n_jobs", type=int, help="Processes that share the experiments; -1 for all."
+)
 @click.option(
     "--out",
     type=FILE,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """One of several runs that are fitted together, through ``experiments=``.
+    """One of several runs that are fitted or planned together, through ``experiments=``.
 
     What a run leaves open, it takes from the call. Mappings are merged, and the run's entries win.
 
@@ -17,7 +17,8 @@ class Experiment:
     ----------
     times, data
         As in `reconstruct_inputs`. A time of infinity is the steady state. The inputs are constant
-        from the last finite time on, and throughout a run that has a single time.
+        from the last finite time on, and throughout a run that has a single time. A planned run
+        needs no data.
     known, initial, doses, noise, start : optional
         As in `reconstruct_inputs`.
     parameters : mapping, optional
@@ -25,7 +26,7 @@ class Experiment:
 
     See Also
     --------
-    reconstruct_inputs, locate_inputs
+    reconstruct_inputs, locate_inputs, predict_error, best_sensor_set
 
     Examples
     --------

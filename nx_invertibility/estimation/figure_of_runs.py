@@ -46,6 +46,9 @@ def draw_courses(axes: Axes, result: Any, kind: str, name: Any) -> None:
     """Draw an estimated "input" or "state" in all runs."""
     runs = runs_of(result)
     place = _Places(axes, runs)
+    if kind == "input" and result.experiments and result.inputs and not place.by_run:
+        place.draw(None, None, result.times, result.inputs[name], result.input_std[name])
+        runs = {}
     for number, (label, run) in enumerate(runs.items()):
         values, deviations = getattr(run, f"{kind}s")[name], getattr(run, f"{kind}_std")[name]
         if place.by_run:
@@ -62,7 +65,10 @@ class _Places:
 
     def __init__(self, axes: Axes, runs: dict[Any, Any]) -> None:
         self._axes, self._count = axes, len(runs)
-        self.by_run = all(len(np.unique(run._measurements.times)) == 1 for run in runs.values())
+        is_single = (len(np.unique(run._measurements.times)) == 1 for run in runs.values())
+        # Runs that share their inputs may each be measured at another time of one course.
+        inputs = (values for run in runs.values() for values in run.inputs.values())
+        self.by_run = all(is_single) and all(np.allclose(one, one[0], atol=0) for one in inputs)
         times = np.concatenate([run.times for run in runs.values()])
         finite = times[np.isfinite(times)]
         self._rest = finite.max() + _GAP_TO_REST * np.ptp(finite)
@@ -82,11 +88,17 @@ class _Places:
         return colormaps["viridis"](0.85 * number / max(self._count - 1, 1))
 
     def draw(
-        self, number: int, name: Any, times: Floats, values: Floats, deviations: Floats | None
+        self,
+        number: int | None,
+        name: Any,
+        times: Floats,
+        values: Floats,
+        deviations: Floats | None,
     ) -> None:
-        """Draw a course, with its steady state as a ring."""
-        colour, is_few, finite = self.colour(number), self._count <= _MOST_NAMED, np.isfinite(times)
-        label = short_labels([str(name)], 24)[0] if is_few else None
+        """Draw a course, with its steady state as a ring. One that all share has no `number`."""
+        colour = VERMILION if number is None else self.colour(number)
+        is_few, finite = number is None or self._count <= _MOST_NAMED, np.isfinite(times)
+        label = short_labels([str(name)], 24)[0] if is_few and number is not None else None
         self._axes.plot(
             times[finite], values[finite], color=colour, lw=1.4 if is_few else 0.6, label=label
         )

@@ -136,6 +136,7 @@ def size_at_unit_alpha(problem: Problem, penalty: str) -> float:
     """The size of the largest input's prior is this over the square root of alpha."""
     rows = sum((~np.isnan(run.measurements.values)).any(axis=0).sum() for run in problem.runs)
     total = sum(float(np.ptp(run.grid)) for run in problem.runs) / problem.steps.span
+    total = 1.0 if problem.shares_inputs else total
     return float((problem.steps.span if penalty == "derivative" else 1) * np.sqrt(total / rows))
 
 

@@ -1,19 +1,20 @@
 """The knots of one run: the data's times, more in between, and the way to a steady state."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nx_invertibility.arrays import Floats, subdivided
+from nx_invertibility.arrays import SAME_TIME, Floats, subdivided
 from nx_invertibility.estimation.problem import HELD_STEPS
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names
-from nx_invertibility.models.simulation.dynamics import Accuracy
+from nx_invertibility.models.simulation.dynamics import Accuracy, SharedEquations, nearest_places
 from nx_invertibility.models.simulation.experiment import (
     Experiment,
     nearest_steps,
     nominal_trajectory,
+    on_steps,
     sampling_time,
 )
 from nx_invertibility.wording import listing
@@ -29,16 +30,54 @@ _MOST_TRIALS = 14
 _ACCURACY = Accuracy(relative=1e-8, absolute=1e-12, steps=2000, halvings=3)
 
 
-def input_grid(times: Floats, intervals: int) -> Floats:
-    """Return the increasing times, with every gap cut to at most the span over `intervals`."""
+class Sampling(NamedTuple):
+    """When a run starts, its finite times of measurement, and whether it goes on to rest."""
+
+    start: float
+    times: Floats
+    ends_at_rest: bool
+
+
+class Window(NamedTuple):
+    """A run's knots but for the way to rest, with `held_from` and `offset` as in `Run`."""
+
+    grid: Floats
+    held_from: float
+    offset: int
+
+
+def course_grid(model: Model, runs: Sequence[Sampling], intervals: int) -> Floats:
+    """Return the knots of one course of the inputs, which these runs have in common.
+
+    They are the runs' starts and times, with every gap cut to at most the span over `intervals`.
+    Where a single time was measured, or only the steady state, one knot holds a constant.
+    """
     if not isinstance(intervals, int | np.integer) or not 1 <= intervals <= _MOST_INTERVALS:
         raise ValueError(
             f"intervals must be a whole number from 1 to {_MOST_INTERVALS:,}, not {intervals!r}."
         )
-    if len(times) < 2:
-        return times
-    pieces = np.diff(times) / np.ptp(times) * intervals
-    return subdivided(times, np.maximum(np.ceil(pieces - 1e-6), 1).astype(int))
+    starts, times = np.array([run.start for run in runs]), np.hstack([run.times for run in runs])
+    on_steps(sampling_time(model), starts.min(), starts, "The start")
+    is_varying = len(times) and (np.ptp(times) or any(run.ends_at_rest for run in runs))
+    times = np.union1d(starts, times)
+    if not is_varying or len(times) == 1:
+        return times[:1]
+    times = times[np.diff(times, prepend=-np.inf) > SAME_TIME * np.ptp(times)]
+    pieces = np.maximum(np.ceil(np.diff(times) / np.ptp(times) * intervals - 1e-6), 1)
+    return nearest_steps(model, times[0], subdivided(times, pieces.astype(int)))
+
+
+def window(model: Model, course: Floats, run: Sampling, moment: float) -> Window:
+    """Return a run's part of the `course`. One that is measured at its start lasts a `moment`."""
+    end = course[-1] if run.ends_at_rest else run.times.max()
+    first, last = nearest_places(np.array([run.start, end]), course).tolist()
+    grid = course[first : max(last, first + 1) + 1] if len(course) > 1 else np.array([run.start])
+    if run.ends_at_rest or len(grid) > 1:
+        return Window(grid, float(grid[-1]) if run.ends_at_rest else np.inf, first)
+    if end - grid[0] <= SAME_TIME * np.ptp(course):
+        end = grid[0] + max(moment, sampling_time(model) or 0)
+    held = nearest_steps(model, grid[0], np.linspace(grid[0], end, HELD_STEPS + 1))
+    return Window(held, float(grid[0]), first)
 
 
 def way_to_rest(
@@ -47,6 +86,7 @@ def way_to_rest(
     places: Sequence[Any],
     sensors: Sequence[Any],
     grid: Floats,
+    shared: SharedEquations,
 ) -> Floats:
     """Return further knots after the `grid`, at whose last the sensors have come to rest.
 
@@ -61,7 +101,7 @@ def way_to_rest(
     for _ in range(_MOST_TRIALS):
         times = nearest_steps(model, grid[0], np.append(grid, grid[-1] + duration * shares))
         experiment = experiment_until(times[-1], dict.fromkeys(totals, times[-1:]))
-        dynamics = experiment.dynamics(inputs, sensors, [], times, _ACCURACY)
+        dynamics = experiment.dynamics(inputs, sensors, [], times, _ACCURACY, shared)
         no_inputs = np.zeros((len(inputs), len(times)))
         course = nominal_trajectory(dynamics, np.empty(0), times, times, no_inputs)
         if not course.is_complete:

@@ -22,10 +22,10 @@ class Measurements:
     values: Floats
 
     @classmethod
-    def of(cls, times: ArrayLike, columns: Mapping[Any, Any], fewest: int = 2) -> "Measurements":
+    def of(cls, times: ArrayLike, columns: Mapping[Any, Any]) -> "Measurements":
         instants = time_points(times)
-        if len(np.unique(instants)) < fewest:
-            raise ValueError("An input over time needs measurements at two times at least.")
+        if not len(instants):
+            raise ValueError("There is no time of measurement. Give at least one.")
         tables = [_replicates(name, values, len(instants)) for name, values in columns.items()]
         copies = max(len(table) for table in tables)
         values = np.full((len(tables), copies, len(instants)), np.nan)
@@ -39,12 +39,6 @@ class Measurements:
         """Return the times at which one sensor has a value, and those values."""
         present = ~np.isnan(self.values[row])
         return self.times[present], self.values[row, present]
-
-    def times_from(self, start: float) -> Floats:
-        """Return the distinct times, led by `start` unless the data begin there."""
-        distinct = np.unique(self.times)
-        at_once = distinct[0] - start <= SAME_TIME * np.ptp(distinct)
-        return distinct if at_once else np.append(start, distinct)
 
     @property
     def peaks(self) -> Floats:

@@ -17,11 +17,11 @@ from nx_invertibility.estimation.data.records import NoiseLevels, Record
 from nx_invertibility.estimation.data.runs import about, read_records
 from nx_invertibility.estimation.diagnostics.model import warn_of_forgotten_inputs
 from nx_invertibility.estimation.fitting import PENALTIES, PRIORS, Method
-from nx_invertibility.estimation.grids import input_grid, way_to_rest
+from nx_invertibility.estimation.grids import Sampling, Window, course_grid, way_to_rest, window
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.estimation.noise_options import first_noise
 from nx_invertibility.estimation.observations import Observations
-from nx_invertibility.estimation.problem import HELD_STEPS, Problem, Run
+from nx_invertibility.estimation.problem import Problem, Run
 from nx_invertibility.estimation.unknowns import (
     Bounds,
     Unknown,
@@ -31,13 +31,14 @@ from nx_invertibility.estimation.unknowns import (
     require_distinct_roles,
     warn_of_fixed_steady_state,
 )
+from nx_invertibility.estimation.workers import worker_count
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names
+from nx_invertibility.models.simulation.dynamics import SharedEquations, nearest_places
 from nx_invertibility.models.simulation.experiment import (
     Experiment,
     model_times,
     nearest_steps,
-    sampling_time,
     start_time,
 )
 from nx_invertibility.wording import listing
@@ -54,12 +55,13 @@ _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-11, 5e-7
 class FitOptions:
     """The arguments that the questions about data share, as the user gave them.
 
-    `reconstruct_inputs` documents them, and `locate_inputs` the last two.
+    `reconstruct_inputs` documents them, and `locate_inputs` the last.
     """
 
     times: Any = None
     data: Any = None
     experiments: Any = None
+    shared_inputs: bool = False
     columns: Any = None
     noise: NoiseLevels | None = None
     noise_model: Any = None
@@ -77,8 +79,8 @@ class FitOptions:
     detection_limit: Any = None
     intervals: int = 100
     check: bool = True
-    max_inputs: int = 1
     n_jobs: int | None = None
+    max_inputs: int = 1
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -97,9 +99,6 @@ def pose_search(
     model: Model, candidates: Sequence[Any], options: FitOptions
 ) -> tuple[Problem, Method]:
     """Pose a fit whose inputs are all `candidates`, of which a search will choose a few."""
-    jobs = options.n_jobs
-    if jobs is not None and (not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs):
-        raise ValueError(f"The number of jobs cannot be {jobs!r}. Give 1 or more, or -1 for all.")
     require_count("max_inputs", options.max_inputs)
     if not candidates:
         raise ValueError("There is no candidate. Name some places, or None for all states.")
@@ -109,6 +108,9 @@ def pose_search(
 
 def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[Problem, Method]:
     """`inputs` holds the ids of all that may be estimated as an input."""
+    jobs = options.n_jobs
+    if jobs is not None and (not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs):
+        raise ValueError(f"The number of jobs cannot be {jobs!r}. Give 1 or more, or -1 for all.")
     penalty, alpha = options.penalty, _checked_alpha(options.alpha, options.penalty)
     unknowns = read_unknowns(Names(model), options.unknown)
     call = public.Experiment(
@@ -140,6 +142,7 @@ def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[
         bounds=options.bounds,
         nonnegative=options.nonnegative,
         process_noise=options.process_noise,
+        shared_inputs=options.shared_inputs,
     )
     first, chooses_noise, rejects = first_noise(problem, records, options.noise_model)
     slopes = first.transformed(problem.observations.values)[1]
@@ -153,9 +156,14 @@ def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[
         problem, tolerance=float(np.clip(_TOLERANCE_SHARE * precision, _TIGHTEST, _LOOSEST))
     )
     priors = PRIORS if penalty == "auto" else (penalty,) if penalty in PRIORS else ("smooth",)
-    if all(len(run.course) == 1 for run in problem.runs):
+    if all(len(course) == 1 for course in problem.courses):
         priors = priors[:1]  # Constants have no shape to choose.
     return problem, Method(penalty, alpha, first, Choices(priors, chooses_noise, rejects))
+
+
+def with_workers(problem: Problem, n_jobs: int | None) -> Problem:
+    """Let joblib's workers integrate and linearise the runs."""
+    return replace(problem, workers=worker_count(n_jobs)) if len(problem.runs) > 1 else problem
 
 
 def pose(
@@ -169,6 +177,7 @@ def pose(
     bounds: Any = None,
     nonnegative: bool = False,
     process_noise: Any = None,
+    shared_inputs: bool = False,
     tolerance: float = _LOOSEST,
 ) -> Problem:
     """Before there are data, the `records` hold the planned times, and NaN for all values."""
@@ -187,18 +196,20 @@ def pose(
         if nonnegative and one.kind == "state":
             low, high = limits.unknowns.get(one.id, (0, np.inf))
             limits.unknowns[one.id] = max(low, 0), high
-    runs, records = [], list(records)
-    durations = [
-        record.measurements.times.max() - (record.columns.start or 0)
-        for record in records
-        if not record.ends_at_rest
-    ]
-    moment = 1e-3 * max(durations, default=0) or 1.0
+    if not isinstance(shared_inputs, bool | np.bool_):
+        raise TypeError(f"shared_inputs is True or False, for all inputs, not {shared_inputs!r}.")
+    runs, records, models = [], list(records), [record.model or model for record in records]
+    shared, (windows, course) = (
+        SharedEquations(models),
+        _windows(models, records, intervals, shared_inputs),
+    )
     for number, record in enumerate(records):
-        own = replace(record, model=record.model or model)
+        own = replace(record, model=models[number])
         own = own if record.initial is not None else replace(own, initial=initial)
         with about(record.name):
-            run, records[number] = _run(own, inputs, sensors, unknowns, limits, intervals, moment)
+            run, records[number] = _run(
+                own, windows[number], inputs, sensors, unknowns, limits, shared
+            )
         runs.append(run)
     _require_one_guess(runs, unknowns)
     if process_noise and any(run.held_from < np.inf for run in runs):
@@ -215,55 +226,62 @@ def pose(
         limits,
         bool(nonnegative),
         tolerance,
+        shared_course=course,
     )
     warn_of_forgotten_inputs(problem)
     return with_background(problem)
 
 
+def _windows(
+    models: Sequence[Model], records: Sequence[Record], intervals: int, is_shared: bool
+) -> tuple[list[Window], Floats | None]:
+    """Return each run's knots, and those of the course that they share, if they do."""
+    runs = []
+    for model, record in zip(models, records, strict=True):
+        with about(record.name):
+            given, times = record.columns.start, record.measurements.times
+            start, times = start_time(model, given, times), times[~record.is_at_rest]
+            _warn_of_late_start(given, start, times)
+            runs.append(Sampling(start, model_times(model, start, times), record.ends_at_rest))
+    durations = [run.times.max() - run.start for run in runs if not run.ends_at_rest]
+    moment, model = 1e-3 * max(durations, default=0) or 1.0, models[0]
+    if is_shared and len(runs) > 1:
+        course = course_grid(model, runs, intervals)
+        return [window(model, course, run, moment) for run in runs], course
+    return [window(model, course_grid(model, [run], intervals), run, moment) for run in runs], None
+
+
 def _run(
     record: Record,
+    knots: Window,
     inputs: Sequence[Any],
     sensors: Sequence[Any],
     unknowns: Sequence[Unknown],
     limits: Bounds,
-    intervals: int,
-    moment: float,
+    shared: SharedEquations,
 ) -> tuple[Run, Record]:
-    """`sensors` are those of all runs. A run measured at its start alone lasts for a `moment`."""
+    """`sensors` are those of all runs."""
     model, columns, measurements = record.model, record.columns, record.measurements
     assert model is not None
     names, ids, known = Names(model), [one.id for one in unknowns], columns.known
-    is_rest = record.ends_at_rest & (measurements.times == measurements.times.max())
-    begin = start_time(model, columns.start, measurements.times)
-    finite = replace(measurements, times=measurements.times[~is_rest])
-    grid, held_from = np.array([begin]), np.inf
-    if len(finite.times):
-        _warn_of_late_start(columns.start, begin, finite.times)
-        finite = replace(finite, times=model_times(model, begin, finite.times))
-        grid = input_grid(finite.times_from(begin), intervals)
+    (grid, held_from, offset), is_rest = knots, record.is_at_rest
 
     def experiment_until(end: float, samples: Any = None) -> Experiment:
-        courses = (
-            {id: _held_until(end, one) for id, one in known.items()} if is_rest.any() else known
-        )
+        courses = known
+        if is_rest.any() and hasattr(known, "items"):
+            courses = {id: _held_until(end, one) for id, one in known.items()}
         return Experiment.of(
             model, courses, record.initial, grid[0], end, doses=columns.doses, samples=samples
         )
 
     if is_rest.any():
-        grid = nearest_steps(model, begin, grid)
-        held_from = float(grid[-1])
         if (last := _last_event(known, columns.doses)) > held_from:
-            grid = nearest_steps(model, begin, np.append(grid, last))
+            grid = np.union1d(grid, nearest_steps(model, held_from, np.array([last])))
         is_read = ~np.isnan(measurements.values[:, is_rest]).all(axis=1)
         at_rest = list(compress(measurements.sensors, is_read.flat)) or measurements.sensors
         places = [*inputs, *(one.id for one in unknowns if one.kind == "state")]
-        grid = np.append(grid, way_to_rest(model, experiment_until, places, at_rest, grid))
-    elif not np.ptp(finite.times):
-        end = grid[-1] if len(grid) > 1 else begin + max(moment, sampling_time(model) or 0)
-        grid, held_from = np.linspace(grid[0], end, HELD_STEPS + 1), float(grid[0])
-    grid, times = nearest_steps(model, begin, grid), measurements.times.copy()
-    times[is_rest], times[~is_rest] = grid[-1], finite.times
+        grid = np.append(grid, way_to_rest(model, experiment_until, places, at_rest, grid, shared))
+    times = np.where(is_rest, grid[-1], grid[nearest_places(measurements.times, grid)])
     measurements = replace(measurements, times=times)
     record, samples = _totals(names, replace(record, measurements=measurements), grid[0])
     # A total that only other runs measure is computed here too.
@@ -274,7 +292,7 @@ def _run(
     guesses = np.array([_first_guess(experiment, measurements, limits, one) for one in unknowns])
     guesses = guesses.clip(*bound_arrays(limits.unknowns, ids))
     shapes = [np.shape(values) for values in columns.values.values()]
-    rest = record.name, held_from, record.ends_at_rest
+    rest = record.name, held_from, record.ends_at_rest, offset
     return Run(experiment, grid, guesses, measurements, shapes, columns.clock, *rest), record
 
 
@@ -290,7 +308,9 @@ def _require_one_guess(runs: Sequence[Run], unknowns: Sequence[Unknown]) -> None
 
 def _last_event(known: Any, doses: Any) -> float:
     """Return the last time in the tables of known inputs and doses. Rest comes only after it."""
-    tables = [*known.values(), *(doses.values() if hasattr(doses, "values") else ())]
+    tables = [
+        one for given in (known, doses) if hasattr(given, "items") for _, one in given.items()
+    ]
     pairs = [one for one in tables if isinstance(one, tuple | list) and len(one) == 2]
     times = np.concatenate([[], *(np.ravel(pair[0]) for pair in pairs)]).astype(float)
     return float(times[np.isfinite(times)].max(initial=-np.inf))
@@ -400,7 +420,7 @@ def _process_noise(names: Names, given: Any) -> dict[Any, float]:
 
 
 def _warn_of_late_start(start: float | None, begin: float, times: Floats) -> None:
-    if start is None and times.min() - begin > np.ptp(times) > 0:
+    if start is None and len(times) and times.min() - begin > np.ptp(times) > 0:
         warn(
             f"The initial state is taken to hold at time {begin:g}, but the data begin only at "
             f"{times.min():g}. Give start, the time of the initial state.",

@@ -36,7 +36,8 @@ def require_invertible(problem: Problem) -> None:
 
     algebra = algebraic_invertibility(model, inputs, sensors)
     if suffice(sensors):
-        if short := [run.name for run in problem.runs if not suffice(run.measurements.sensors)]:
+        runs = () if problem.shares_inputs else problem.runs
+        if short := [run.name for run in runs if not suffice(run.measurements.sensors)]:
             warn(
                 f"Each run has its own inputs, and the sensors of the experiment"
                 f"{'s' * (len(short) > 1)} {listing(short, most=5)} cannot determine them. There "

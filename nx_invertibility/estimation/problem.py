@@ -3,11 +3,15 @@
 The grids of all runs are laid end to end, and their times are the *knots*. Whatever is unknown is
 a *channel*, with a value at each knot: the inputs, the process noise, then the unknown constants.
 A value counts from the model's own, so zero everywhere is the model as it stands.
+
+The priors hold on the *steps*, which lead to the knots. Where the runs share the course of their
+inputs, the steps are those of that one course, and several knots lie at the end of each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,9 +22,16 @@ from nx_invertibility.estimation.background import Background
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.estimation.observations import Observations
 from nx_invertibility.estimation.unknowns import Bounds, Unknown, bound_arrays
+from nx_invertibility.estimation.workers import Result, RunWorkers, Task
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Names
-from nx_invertibility.models.simulation.dynamics import Accuracy, Dynamics, Trajectory
+from nx_invertibility.models.simulation.dynamics import (
+    Accuracy,
+    Dynamics,
+    SharedEquations,
+    Trajectory,
+    differing_parameters,
+)
 from nx_invertibility.models.simulation.experiment import Experiment
 
 # The stretch over which a run's inputs are constant has so many steps.
@@ -32,7 +43,8 @@ class Run:
     """One experiment. `shapes` are those of each measured sensor's data, as the user gave them.
 
     The inputs are constant from the time `held_from` on. In a run that `ends_at_rest`, the last
-    knot is so late that it stands for the steady state.
+    knot is so late that it stands for the steady state. A shared course has `offset` knots before
+    the run's first.
     """
 
     experiment: Experiment
@@ -44,11 +56,21 @@ class Run:
     name: Any = None
     held_from: float = np.inf
     ends_at_rest: bool = False
+    offset: int = 0
 
     @property
     def course(self) -> Floats:
         """The knots up to which the inputs may change."""
         return self.grid[self.grid <= self.held_from]
+
+    @property
+    def is_shown(self) -> NDArray[np.bool_]:
+        """Mark the knots for the user: none on the way to a steady state, or after the data."""
+        is_shown = np.isfinite(self.as_told(self.grid)) & (
+            self.grid <= self.measurements.times.max()
+        )
+        is_shown[-1] |= self.ends_at_rest
+        return np.asarray(is_shown)
 
     def as_told(self, times: Floats) -> Floats:
         """Return times as the user knows them, where the steady state is at infinity."""
@@ -132,7 +154,9 @@ class NotConvergedError(ValueError):
 class Problem:
     """`process_noise` maps states to their deviation per root of time, unless it is a `background`.
 
-    `tolerance` is the integrator's relative one. The equations are compiled on first use.
+    `tolerance` is the integrator's relative one. The equations are compiled on first use, once for
+    all runs. `shared_course` has the times at which the inputs may change, if all runs have the
+    same inputs. So many `workers` integrate and linearise the runs.
     """
 
     runs: tuple[Run, ...]
@@ -144,6 +168,8 @@ class Problem:
     nonnegative: bool
     tolerance: float
     background: Background | None = None
+    shared_course: Floats | None = None
+    workers: int = 1
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker process compiles the equations for itself."""
@@ -165,8 +191,7 @@ class Problem:
     def varied_parameters(self) -> list[Any]:
         """The parameters that are known inputs, unknown, or differ between the runs."""
         known = (id for run in self.runs for id in run.experiment.known)
-        first, *others = (getattr(run.experiment.model, "parameters", {}) for run in self.runs)
-        differing = (id for id in first if any(one.get(id) != first[id] for one in others))
+        differing = differing_parameters([run.experiment.model for run in self.runs])
         ids = dict.fromkeys([*known, *(one.id for one in self.unknowns), *differing])
         return [id for id in ids if id in self.names.parameters]
 
@@ -184,32 +209,83 @@ class Problem:
         """The first knot of each run, then the number of knots."""
         return np.cumsum([0, *(len(run.grid) for run in self.runs)])
 
+    @property
+    def shares_inputs(self) -> bool:
+        return self.shared_course is not None
+
+    @cached_property
+    def courses(self) -> list[Floats]:
+        """The times at which the inputs may change: for each run, or once for all."""
+        if self.shared_course is None:
+            return [run.course for run in self.runs]
+        return [self.shared_course]
+
+    @property
+    def course_starts(self) -> NDArray[np.intp]:
+        """The first knot of each of the `courses`, then the number of knots."""
+        return self.starts[[0, -1]] if self.shares_inputs else self.starts
+
+    @cached_property
+    def run_numbers(self) -> NDArray[np.intp]:
+        """The run of each knot."""
+        return np.repeat(np.arange(len(self.runs)), np.diff(self.starts))
+
+    @cached_property
+    def step_numbers(self) -> NDArray[np.intp]:
+        """Which of the `steps` leads to each knot."""
+        if not self.shares_inputs:
+            return np.arange(self.starts[-1])
+        return np.concatenate([run.offset + np.arange(len(run.grid)) for run in self.runs])
+
     @cached_property
     def steps(self) -> Steps:
-        each = [_step_kinds(run.course) for run in self.runs]
+        each = [_step_kinds(course) for course in self.courses]
+        counts = [self.step_numbers.max() + 1] if self.shares_inputs else np.diff(self.starts)
         lengths, merged = np.unique(np.concatenate([one[0] for one in each]), return_inverse=True)
         offsets, held = np.cumsum([0, *(len(one[0]) for one in each)]), 2 + len(lengths)
-        kinds = [
+        parts = [
             np.r_[
-                min(number, 1),
-                2 + merged[offsets[number] + kinds],
-                [held] * (len(run.grid) - len(run.course)),
+                min(number, 1), 2 + merged[offsets[number] + own], [held] * (count - 1 - len(own))
             ]
-            for number, (run, (_, kinds)) in enumerate(zip(self.runs, each, strict=True))
+            for number, (count, (_, own)) in enumerate(zip(counts, each, strict=True))
         ]
-        span = max(float(np.ptp(run.course)) for run in self.runs)
-        span, all_kinds = (
-            span or max(float(np.ptp(run.grid)) for run in self.runs),
-            np.concatenate(kinds).astype(np.int32),
-        )
-        if held not in all_kinds:
-            return Steps(np.r_[np.inf, np.inf, lengths], all_kinds, span)
-        return Steps(np.r_[np.inf, np.inf, lengths, span / HELD_STEPS], all_kinds, span, held)
+        kinds, longest = np.concatenate(parts).astype(np.int32), max(map(np.ptp, self.courses))
+        span = float(longest or max(np.ptp(run.grid) for run in self.runs))
+        if held not in kinds:
+            return Steps(np.r_[np.inf, np.inf, lengths], kinds, span)
+        return Steps(np.r_[np.inf, np.inf, lengths, span / HELD_STEPS], kinds, span, held)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """The length of the step before each knot, 0 at the start of a run."""
+        gaps = self.steps.before[self.step_numbers]
+        gaps[self.starts[:-1]] = 0
+        return gaps
+
+    @cached_property
+    def widths(self) -> Floats:
+        """The weight of each knot in an integral over the inputs' courses."""
+        numbers = self.step_numbers
+        return np.asarray(self.steps.widths[numbers] / np.bincount(numbers)[numbers])
 
     @cached_property
     def course_times(self) -> Floats:
         """The time of each knot, on a clock that stands still while the inputs do."""
+        if self.shared_course is not None:
+            return self.shared_course.take(self.step_numbers, mode="clip")
         return np.concatenate([np.minimum(run.grid, run.held_from) for run in self.runs])
+
+    @cached_property
+    def is_shown(self) -> NDArray[np.bool_]:
+        """Mark the knots that a result shows."""
+        return np.concatenate([run.is_shown for run in self.runs])
+
+    def shown_course(self) -> tuple[Floats, NDArray[np.intp]]:
+        """Return the times of a shared course as the user knows them, and a knot at each."""
+        knots = np.flatnonzero(self.is_shown & self.shares_inputs)
+        told = np.concatenate([run.as_told(run.grid) for run in self.runs])
+        times, firsts = np.unique(told[knots], return_index=True)
+        return times, knots[firsts]
 
     @cached_property
     def times(self) -> Floats:
@@ -219,17 +295,29 @@ class Problem:
     @cached_property
     def serial_times(self) -> Floats:
         """The time of each knot, with the runs laid end to end and a span apart."""
-        return np.cumsum(np.where(self.steps.before > 0, self.steps.before, self.steps.span))
+        return np.cumsum(np.where(self.gaps > 0, self.gaps, self.steps.span))
 
     @cached_property
     def dynamics(self) -> list[Dynamics]:
         """Those of each run."""
         unknown = [one.id for one in self.unknowns if one.is_in_model]
         accuracy = Accuracy(self.tolerance, self.tolerance * 3e-4, steps=600, halvings=4)
+        shared = SharedEquations([run.experiment.model for run in self.runs])
         return [
-            run.experiment.dynamics(self._driven, self.sensors, unknown, run.grid, accuracy)
+            run.experiment.dynamics(self._driven, self.sensors, unknown, run.grid, accuracy, shared)
             for run in self.runs
         ]
+
+    def for_each(self, function: Callable[..., Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        """Yield ``function(self, *arguments)`` for each task, by the workers if there are any."""
+        # The steps of matrices take less time than the way to a worker.
+        if self.workers > 1 and tasks[0][0] != tasks[-1][0] and not self.dynamics[0].is_linear:
+            return iter(self._run_workers.map(function, tasks))
+        return (function(self, *arguments) for _, arguments in tasks)
+
+    @cached_property
+    def _run_workers(self) -> RunWorkers:
+        return RunWorkers(self, self.workers)
 
     @cached_property
     def _driven(self) -> list[Any]:
@@ -276,7 +364,13 @@ class Problem:
             still = Trajectory(run.grid, state, run.grid, self.mixing @ rows.T)
             rows[:, : len(self.inputs)] = dynamics.nominal_inputs(still)[:, : len(self.inputs)]
             rows[:, self.first_unknown :] = run.guesses
-        return lowest - own, highest - own
+        least, most = np.full((2, len(self.steps.kinds), len(self.inputs)), np.inf)
+        lowest, highest, inputs = lowest - own, highest - own, slice(len(self.inputs))
+        # A shared change must keep the bounds in every run.
+        for tightest, limits, sign in ((least, lowest, -1), (most, highest, 1)):
+            np.minimum.at(tightest, self.step_numbers, sign * limits[:, inputs])
+            limits[:, inputs] = sign * tightest[self.step_numbers]
+        return lowest, highest
 
     def within_limits(self, values: Floats, first: int = 0) -> Floats:
         """Clip the channels' values at the knots from `first` on."""
@@ -289,11 +383,12 @@ class Problem:
         return self.runs[run].guesses + values[self.first_unknown :]
 
     def initial_state(self, run: int, values: Floats) -> tuple[Floats, Floats]:
-        """Return a run's first state, and its Jacobian with respect to `model_unknowns`."""
-        return self.dynamics[run].initial_state(self.constants(run, values)[self.model_unknowns])
+        """Return a run's first state, and its Jacobian by `model_unknowns` and by the inputs."""
+        unknowns = self.constants(run, values)[self.model_unknowns]
+        return self.dynamics[run].initial_state(unknowns, values[: len(self.inputs)])
 
     def run_of(self, knot: int) -> int:
-        return int(np.searchsorted(self.starts, knot, side="right")) - 1
+        return int(self.run_numbers[knot])
 
     def stretch(self, first: int, values: Floats, state: Floats | None = None) -> Stretch:
         """Integrate from a knot, by default a run's first, over as many as `values` has rows."""
@@ -304,11 +399,13 @@ class Problem:
         return Stretch(run, first, self.dynamics[run].advance(state, times, times, inputs))
 
     def integrate(self, values: Floats) -> Iterate:
-        """Integrate each run in one go, until one fails."""
+        """Integrate each run in one go, until one fails or the `values` end."""
         values, stretches = self.within_limits(values), []
-        for first, end in zip(self.starts[:-1], self.starts[1:], strict=True):
-            stretches.append(self.stretch(first, values[first:end]))
-            if stretches[-1].last < end - 1:
+        spans = [span for span in pairwise(self.starts.tolist()) if span[0] < len(values)]
+        tasks = [(run, (first, values[first:end])) for run, (first, end) in enumerate(spans)]
+        for stretch in self.for_each(Problem.stretch, tasks):
+            stretches.append(stretch)
+            if not stretch.trajectory.is_complete:
                 break
         return self.iterate(values, stretches)
 

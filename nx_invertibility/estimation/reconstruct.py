@@ -11,7 +11,7 @@ from nx_invertibility.estimation.diagnostics.model import require_little_stickin
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PenaltyName, fit_problem
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import FitOptions, pose_fit
+from nx_invertibility.estimation.posing import FitOptions, pose_fit, with_workers
 from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.extras import needs_extra
@@ -29,6 +29,7 @@ def reconstruct_inputs(
     data: Any = None,
     *,
     experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    shared_inputs: bool = False,
     columns: Mapping[str, Any] | None = None,
     noise: NoiseLevels | None = None,
     noise_model: str | Sequence[str] | Mapping[Any, str] | None = None,
@@ -46,6 +47,7 @@ def reconstruct_inputs(
     detection_limit: float | Mapping[Any, float] | None = None,
     intervals: int = 100,
     check: bool = True,
+    n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,
 ) -> Reconstruction:
@@ -72,6 +74,9 @@ def reconstruct_inputs(
     experiments : mapping or list of Experiment, optional
         Several runs, in place of `times` and `data`. Each has its own course of the inputs and its
         own unknown initial values. They share the unknown parameters, the priors and the noise.
+    shared_inputs : bool
+        Whether all runs have one and the same course of the inputs, over the model's time. For a
+        parameter, they share the change from their own values.
     columns : mapping, optional
         The model's names for headers of the data, or None to leave a column out. In NONMEM's
         layout, ``{"DV": "blood", "AMT": {1: "gut"}}`` names sensors and states, by DVID or CMT.
@@ -111,7 +116,8 @@ def reconstruct_inputs(
     initial : mapping, array_like or "steady", optional
         The state at `start`. A mapping changes only the states that it names. The default is the
         model's own, or zero for a linear system. It is exact unless listed in `unknown`.
-        ``"steady"`` is the state of rest for the known inputs and the estimated parameters.
+        ``"steady"`` is the state of rest for the estimated parameters, with the known and the
+        unknown inputs held at their first values.
     start : float or date, optional
         The time of the initial state: 0 by default, also where the data begin later. Among dates
         the first is time 0, unless `start` is a date.
@@ -126,6 +132,9 @@ def reconstruct_inputs(
     check : bool
         With False, go on although the sensors cannot tell the inputs apart. The data may then
         fit well while the estimates are wrong.
+    n_jobs : int, optional
+        The number of joblib's workers that integrate the runs of an `OdeModel`; -1 for all
+        processors. The answer does not depend on it.
     time_limit : float, optional
         In seconds.
     progress : bool, optional
@@ -200,6 +209,7 @@ def reconstruct_inputs(
         if not ids:
             raise ValueError("There is no input to estimate. Name the states that receive one.")
         problem, method = pose_fit(model, ids, options)
+        problem = with_workers(problem, n_jobs)
         if check:
             require_invertible(problem)
             require_little_sticking(problem)

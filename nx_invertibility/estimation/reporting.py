@@ -86,7 +86,13 @@ def report(fit: Fit, solver: Solver, method: Method, monitor: Monitor) -> Recons
         )
         for number, run in enumerate(problem.runs)
     }
-    return parts.popitem()[1] if len(parts) == 1 else replace(whole, experiments=parts)
+    if len(parts) == 1:
+        return parts.popitem()[1]
+    if problem.shares_inputs:
+        times, knots = problem.shown_course()
+        values, bands = (_named(inputs, one[knots, :count].T) for one in estimates[:2])
+        whole = replace(whole, times=times, inputs=values, input_std=bands)
+    return replace(whole, experiments=parts)
 
 
 def _of_run(
@@ -115,10 +121,7 @@ def _of_run(
         table.flat[problem.observations.cells[entries]] = values[entries]
         return table
 
-    # The knots on the way to a steady state, or after the last datum, are the solver's own affair.
-    told = run.as_told(run.grid)
-    is_shown = np.isfinite(told) & (run.grid <= measurements.times.max())
-    is_shown[-1] |= run.ends_at_rest
+    told, is_shown = run.as_told(run.grid), run.is_shown
     channels, channel_std, course, state_std = (one[first:end][is_shown].T for one in estimates)
     count, noise, is_alone = len(problem.inputs), fit.hyper.noise, len(problem.runs) == 1
     squares = np.mean(fit.residuals[entries][~noise.outliers[entries]] ** 2)
@@ -151,7 +154,7 @@ def _of_run(
 
 
 def _uncertainty(problem: Problem, estimates: Estimates, knots: slice) -> dict[Any, float]:
-    count, widths = len(problem.inputs), problem.steps.widths[knots]
+    count, widths = len(problem.inputs), problem.widths[knots]
     courses, bands = (np.sqrt(widths @ one[knots, :count] ** 2) for one in estimates[:2])
     return _named(problem.inputs, np.where(courses > 0, bands / courses, np.inf).tolist())
 

@@ -88,7 +88,8 @@ class Reconstruction:
         and, if the noise is estimated, the residuals have no long runs of one sign.
     experiments : dict
         For several runs, each one's reconstruction by its name; empty for a single run. The whole
-        then has what they share, and each sensor's median `noise`, but no courses or residuals.
+        then has what they share, and each sensor's median `noise`, but no courses or residuals;
+        with shared inputs it has `times`, `inputs` and `input_std`.
         A run has its own `misfit`, and the warnings of the whole.
     status : str
         How the solver converged: ``"Solve_Succeeded"``, or ``"Solved_To_Acceptable_Level"`` where
@@ -183,7 +184,8 @@ class Reconstruction:
         plain = {name: as_json(value) for name, value in vars(self).items() if name[0] != "_"}
         if self.experiments:
             runs = {str(name): run.to_dict().items() for name, run in self.experiments.items()}
-            return {name: value for name, value in plain.items() if name not in _OF_A_RUN} | {
+            shared = {name: one for name, one in plain.items() if one or name not in _OF_A_RUN}
+            return shared | {
                 "experiments": {
                     name: {key: value for key, value in items if key in _OWN}
                     for name, items in runs.items()
@@ -199,10 +201,7 @@ class Reconstruction:
         names and the times.
         """
         if self.experiments:
-            frames = [run.to_frame() for run in self.experiments.values()]
-            import pandas as pd
-
-            return pd.concat(frames, keys=list(map(_flat, self.experiments)), names=["experiment"])
+            return runs_below_each_other(self.experiments)
         if self._clock is None:
             return data_frame("time", self.times, dict(self._courses()))
         columns = dict([("time", self.times), *self._courses()])
@@ -258,7 +257,8 @@ class Reconstruction:
     def _headline(self) -> str:
         lead = "Estimated the inputs" if self._places else "Ran the model without inputs"
         if self.experiments:
-            return f"{lead} in {len(self.experiments)} experiments."
+            alike = ", with one course for all" * bool(self.inputs)
+            return f"{lead} in {len(self.experiments)} experiments{alike}."
         first, last = time_texts(self._clock, self.times[[0, -1]])
         return f"{lead} at {len(self.times)} times from {first} to {last}."
 
@@ -289,7 +289,7 @@ class Reconstruction:
     def _rows_of_runs(self) -> dict[str, str]:
         """Name the runs that stand out, so that the text is as short for a hundred as for two."""
         runs, rows = self.experiments, {}
-        for id in self._places if runs else ():
+        for id in self._places if runs and not self.inputs else ():
             peaks = {name: np.abs(run.inputs[id]).max() for name, run in runs.items()}
             values, bands = (
                 np.concatenate([getattr(run, part)[id] for run in runs.values()])
@@ -311,9 +311,14 @@ def run_name(name: Any) -> str:
     return f"{name:.4g}" if isinstance(name, float) else printable(str(name))
 
 
-def _flat(name: Any) -> Any:
-    """pandas would take a tuple for several levels of an index."""
-    return str(name) if isinstance(name, tuple) else name
+def runs_below_each_other(runs: Mapping[Any, Any]) -> "DataFrame":
+    """Join the frames of several runs' results, under an index of their names."""
+    frames = [run.to_frame() for run in runs.values()]
+    import pandas as pd
+
+    # pandas would take a tuple for several levels of an index.
+    keys = [str(name) if isinstance(name, tuple) else name for name in runs]
+    return pd.concat(frames, keys=keys, names=["experiment"])
 
 
 def _range(levels: Any) -> str:

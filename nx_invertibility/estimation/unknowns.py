@@ -73,11 +73,12 @@ def require_distinct_roles(
 
 
 def warn_of_fixed_steady_state(experiment: Experiment, unknown: Iterable[Any]) -> None:
-    """A pre-equilibration is computed once, when the problem is read."""
+    """A pre-equilibration that did not settle is computed once, when the problem is read."""
     model = experiment.model
     parameters = [name for name in unknown if name in experiment.names.parameters]
-    is_fixed = not isinstance(model, LinearSystem) and model._system.is_equilibrated
-    if parameters and is_fixed and not experiment.is_steady:
+    if isinstance(model, LinearSystem) or experiment.is_steady or not parameters:
+        return
+    if model._system.is_equilibrated and not model._system.pre_equilibration:
         warn(
             f"The initial state is the steady state for the nominal {listing(parameters)}, and "
             "does not follow the estimates. List the states in unknown too, if that matters.",

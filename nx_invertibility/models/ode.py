@@ -174,7 +174,8 @@ class OdeModel:
         """Return a copy in which some parameters and initial values are replaced.
 
         All else is kept: other values, names, reactions, events and PEtab's measurements. A value
-        that the model computes from a replaced one, as by an initial assignment, follows it.
+        that the model computes from a replaced one, as by an initial assignment or a
+        pre-equilibration, follows it.
 
         Parameters
         ----------
@@ -214,8 +215,11 @@ class OdeModel:
         model._system = system
         if whole := self._conditions.whole:
             model._conditions = replace(self._conditions, whole=whole.with_values(numbers))
+        if system.pre_equilibration:
+            system.pre_equilibration.renew(system, numbers)
         model._evaluate_start()
-        if system.is_equilibrated and model._parameters != self._parameters:
+        is_stuck = system.is_equilibrated and not self._system.pre_equilibration
+        if is_stuck and model._parameters != self._parameters:
             warn(
                 "The initial state stays the steady state of the pre-equilibration, which was "
                 "computed with the file's parameters. To compute it anew, change the file's table."

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 
 import control
 import numpy as np
@@ -61,14 +62,14 @@ def test_doses_at_dates():
 
 def test_a_dose_or_a_start_at_rest_is_an_initial_state_for_a_plan():
     model = nxi.OdeModel({"a": "4 - a^2", "b": "a*a - b"}, initial={"a": 0, "b": 0})
-    for options, initial in (({"doses": {"a": (0, 5)}}, [5, 0]), ({"initial": "steady"}, [2, 4])):
-        expected = nxi.predict_error(model, "a", "b", TIMES, initial=initial).error
-        assert nxi.predict_error(model, "a", "b", TIMES, **options).error == pytest.approx(
-            expected, rel=1e-3
-        )
-        assert nxi.best_sensor_set(model, "a", TIMES, **options).error == pytest.approx(
-            expected, rel=1e-3
-        )
+    dosed = nxi.predict_error(model, "a", "b", TIMES, initial=[5, 0]).error
+    for predict in (partial(nxi.predict_error, sensors="b"), nxi.best_sensor_set):
+        found = predict(model, "a", times=TIMES, doses={"a": (0, 5)})
+        assert found.error == pytest.approx(dosed, rel=1e-3)
+    # At rest, the first sample already shows the input's first value.
+    given, rest = (nxi.predict_error(model, "a", "b", TIMES, initial=x) for x in ([2, 4], "steady"))
+    assert rest.noise == pytest.approx(given.noise)
+    assert rest.input_std["a"][0] < 0.7 * given.input_std["a"][0]
 
 
 def test_a_start_at_rest_follows_an_unknown_parameter():

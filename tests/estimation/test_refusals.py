@@ -68,7 +68,6 @@ def one_state(formula):
         ({"data": {"x4": ["high"] * 11}}, ValueError, "real numbers"),
         ({"data": {"x4": TIMES * 1j}}, ValueError, "complex"),
         ({"data": {"x4": TIMES * 0}, "noise": None}, ValueError, "only zeros"),
-        ({"times": np.ones(11)}, ValueError, "two times"),
         ({"times": np.r_[TIMES[1:], np.nan]}, ValueError, r"times\[10\]"),
         ({"times": np.arange(11).astype("datetime64[D]")}, ValueError, "dates"),
         ({"times": TIMES - 1}, ValueError, "before the initial state"),

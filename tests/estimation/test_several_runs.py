@@ -263,3 +263,39 @@ def test_many_short_runs_are_no_correlated_noise():
     result = fit(TANK.with_values(parameters={"k": 0.03}), experiments=runs, noise=None)
     assert result.noise_model["x"] != "correlated"
     assert result.experiments[0].outputs["x"].max() == pytest.approx(clean.max(), rel=0.25)
+
+
+def test_a_single_run_with_a_single_time_gets_a_constant_input():
+    result = fit(times=[2], data={"x": [level(0, 3, times=2)]})
+    assert result.inputs["x"] == pytest.approx(3, abs=1e-3)
+    assert result.input_std["x"] == pytest.approx(0.005 / level(0, 1, times=2), rel=0.01)
+
+
+def test_runs_that_both_entries_explain_take_no_side():
+    """Without an input, the misfit of the first run passes for a far larger noise in all."""
+    runs = [nxi.Experiment(TIMES, {"x": noisy(level(0, 0.3 * (not n)), n)}) for n in range(3)]
+    fed, *plain = nxi.locate_inputs(TANK, experiments=runs, intervals=18).support.values()
+    assert fed > 100
+    assert max(plain) < 1
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_fold_and_growth_are_found_in_any_run(order):
+    hump = nxi.OdeModel({"x": "1"}, outputs={"y": "x*(4 - x)"}, initial={"x": 0})
+    times = TIMES / 2
+    runs = {
+        name: nxi.Experiment(times, {"y": noisy((x := x0 + times) * (4 - x), 0)}, initial={"x": x0})
+        for name, x0 in [("beyond", 3), ("across", 0.6)][::order]
+    }
+    result = fit(hump, experiments=runs, intervals=18)
+    assert "in experiment across" in result.warnings[result.warning_codes.index("two-branches")]
+    runs = [nxi.Experiment(TIMES, {"x": 0 * TIMES}, parameters={"k": k}) for k in (1, -1)[::order]]
+    assert "unbounded-model" in fit(experiments=runs, intervals=18).warning_codes
+
+
+def test_states_on_the_way_to_rest_may_be_negative():
+    rates = {"a": "1 - a", "x": "a - 20*x"}
+    model = nxi.OdeModel(rates, initial={"a": 0, "x": 0})
+    result = fit(model, times=[np.inf], data={"x": [0.01]}, noise=1e-4)
+    assert result.inputs["x"] == pytest.approx(-0.8, abs=0.01)
+    assert "negative-state" not in result.warning_codes

@@ -43,10 +43,15 @@ class Floors(NamedTuple):
 
 
 def free_values(linear: Linearisation) -> NDArray[np.bool_]:
-    """Mark each channel's values (knots, channels), but a constant only once in each run."""
+    """Mark each channel's values (knots, channels), but a constant only once in each run.
+
+    An input that the runs share counts only once at each time.
+    """
     problem = linear.problem
     is_free = np.ones(linear.iterate.values.shape, bool)
-    is_free[:, problem.first_unknown :] = (problem.steps.kinds[: len(is_free)] < 2)[:, None]
+    is_free[:, problem.first_unknown :] = (problem.gaps[: len(is_free)] == 0)[:, None]
+    firsts = np.unique(problem.step_numbers[: len(is_free)], return_index=True)[1]
+    is_free[:, : len(problem.inputs)] = np.isin(np.arange(len(is_free)), firsts)[:, None]
     return is_free
 
 

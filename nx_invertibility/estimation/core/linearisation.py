@@ -5,7 +5,8 @@ With dx the change of the integrated state (n values) and dv that of the channel
     dx[k] = transitions[kinds[k]] @ [dx[k-1]; dv[k-1]; dv[k]]         (distinct steps, n, n + 2c)
     dy[i] = rows[row_numbers[i]] @ [dx[k]; dv[k]]       for observation i at knot k  (rows, n + c)
 
-The step to a run's first knot forgets the state, and sets it from the unknown constants.
+The step to a run's first knot forgets the state, and sets it from the unknown constants; in a
+run that starts at rest, also from the inputs.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.estimation.problem import Iterate, Problem, Stretch
 from nx_invertibility.kernels.kalman import propagate
+from nx_invertibility.models.simulation.dynamics import Discretisation
 
 # An error may grow by this factor before the integration is corrected.
 _MOST_GROWTH = 30
@@ -53,10 +55,15 @@ class Linearisation:
 
     @cached_property
     def cuts(self) -> list[tuple[int, int]]:
-        """The first and last knots of stretches that are too short for an error to grow much."""
+        """The first and last knots of stretches that are too short for an error to grow much.
+
+        An input that all runs share cannot hold back the error of each, so those runs stay whole.
+        """
         stretches = []
         for first, end in pairwise(np.minimum(self.problem.starts, len(self.kinds)).tolist()):
-            if end - first > 1:
+            if end - first > 1 and self.problem.shares_inputs:
+                stretches.append((first, end - 1))
+            elif end - first > 1:
                 blocks = np.unique(np.linspace(first, end - 1, _BLOCKS + 1).astype(int))
                 growth = np.cumsum([0, *(self._log_growth(*ends) for ends in pairwise(blocks))])
                 levels = np.arange(0, growth[-1], np.log(_MOST_GROWTH))[1:]
@@ -66,7 +73,7 @@ class Linearisation:
 
     @property
     def is_unstable(self) -> bool:
-        return len(self.cuts) > len(self.problem.runs)
+        return len(self.cuts) > self.problem.run_of(len(self.kinds) - 1) + 1
 
     def _log_growth(self, first: int, last: int) -> float:
         """The spectral radius does not depend on the states' units, unlike any norm."""
@@ -165,18 +172,21 @@ def linearise(problem: Problem, iterate: Iterate) -> Linearisation:
     all_rows: list[Floats] = []
     all_sensors: list[NDArray[np.intp]] = []
     tables = row_count = 0
-    for stretch in iterate.stretches:
-        run, first, trajectory = stretch
-        is_start, size = first == problem.starts[run], trajectory.states.shape[1]
+    constants = problem.first_unknown + np.array(problem.model_unknowns, int)
+    of_start = order + channels + np.append(constants, np.arange(len(problem.inputs)))
+    tasks = [(one.run, (one, iterate.values[one.first])) for one in iterate.stretches]
+    parts = zip(iterate.stretches, problem.for_each(_derivatives, tasks), strict=True)
+    for stretch, (at_start, found) in parts:
+        first, size, is_start = (
+            stretch.first,
+            stretch.trajectory.states.shape[1],
+            at_start is not None,
+        )
         if is_start:
             start = np.zeros((1, order, order + 2 * channels))
-            columns = (
-                order + channels + problem.first_unknown + np.array(problem.model_unknowns, int)
-            )
-            start[0][:size, columns] = problem.initial_state(run, iterate.values[first])[1]
+            start[0][:size, of_start] = at_start
             transitions.append(start)
             kinds[first], tables = tables, tables + 1
-        found = problem.dynamics[run].discretise(trajectory)
         by_state, *by_inputs = np.split(found.transitions, [size, size + len(problem.mixing)], 2)
         table = np.zeros((len(by_state), order, order + 2 * channels))
         table[:, :size, :size] = by_state
@@ -186,7 +196,9 @@ def linearise(problem: Problem, iterate: Iterate) -> Linearisation:
 
         entries = problem.observations.between(first + (not is_start), stretch.last)
         rows, numbers, sensors = _sensor_rows(problem, iterate, stretch, found.sensors, entries)
-        all_rows.append(np.insert(rows, [size] * (order - size), 0, axis=1))
+        all_rows.append(
+            np.insert(rows, [size] * (order - size), 0, axis=1) if size < order else rows
+        )
         all_sensors.append(sensors)
         row_numbers[entries], row_count = row_count + numbers, row_count + len(rows)
     return Linearisation(
@@ -199,6 +211,15 @@ def linearise(problem: Problem, iterate: Iterate) -> Linearisation:
         row_numbers,
         np.concatenate(all_sensors),
     )
+
+
+def _derivatives(
+    problem: Problem, stretch: Stretch, values: Floats
+) -> tuple[Floats | None, Discretisation]:
+    """Return the Jacobian of the first state, if the stretch begins its run, and the steps'."""
+    run, first, trajectory = stretch
+    at_start = problem.initial_state(run, values)[1] if first == problem.starts[run] else None
+    return at_start, problem.dynamics[run].discretise(trajectory)
 
 
 def _sensor_rows(

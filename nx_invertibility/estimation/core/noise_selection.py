@@ -267,7 +267,8 @@ def _may_be_correlated(
     runs = np.searchsorted(
         posterior.linear.problem.starts, posterior.linear.knots[entries], "right"
     )
-    if np.bincount(runs).max() < _FEWEST_FOR_A_MEMORY:
+    # With shared inputs, each run's own noise would be a part of one joint state.
+    if np.bincount(runs).max() < _FEWEST_FOR_A_MEMORY or posterior.linear.problem.shares_inputs:
         return False
     lagged = np.array([innovations[lag:] @ innovations[:-lag] for lag in (1, 2, 3)])
     statistic = len(entries) * np.sum((lagged / (innovations @ innovations)) ** 2)

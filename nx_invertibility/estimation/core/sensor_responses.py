@@ -142,7 +142,7 @@ def backward_responses(linear: Linearisation, courses: Floats) -> tuple[Floats, 
 def broken_lines(problem: Problem, values: Floats) -> Floats:
     """Return the courses through some values (knots, inputs)."""
     courses = np.zeros((len(values), 3, values.shape[1]))
-    lengths = np.where(problem.steps.before[1:] > 0, np.diff(problem.times), np.inf)
+    lengths = np.where(problem.gaps[1:] > 0, np.diff(problem.times), np.inf)
     courses[:, 0], courses[:-1, 1] = values, np.diff(values, axis=0) / lengths[:, None]
     return courses
 
@@ -173,13 +173,14 @@ def with_background(problem: Problem) -> Problem:
     has_gain = any(one.kind == "gain" for one in problem.unknowns)
     is_short = len(observations) <= _MOST_VALUES and len(problem.times) <= _MOST_KNOTS
     is_short &= len(problem.sensors) <= _MOST_SENSORS
-    is_possible = is_linear and is_short and not (is_bounded or has_gain or problem.steps.held)
+    is_plain = not (is_bounded or has_gain or problem.steps.held or problem.shares_inputs)
+    is_possible = is_linear and is_short and is_plain
     if len(levels) > _MOST_NOISY_STATES and not is_possible:
         raise ValueError(
             f"Process noise on {len(levels):,} states needs a linear system without bounds, "
-            f"unknown gains or steady states, with at most {_MOST_VALUES:,} measured values from "
-            f"{_MOST_SENSORS} sensors at {_MOST_KNOTS} times. Use fewer sensors or times, or name "
-            f"at most {_MOST_NOISY_STATES} states."
+            f"unknown gains, steady states or shared inputs, with at most {_MOST_VALUES:,} "
+            f"measured values from {_MOST_SENSORS} sensors at {_MOST_KNOTS} times. Use fewer "
+            f"sensors or times, or name at most {_MOST_NOISY_STATES} states."
         )
     if len(levels) <= _FEW_NOISY_STATES or not is_possible:
         return problem

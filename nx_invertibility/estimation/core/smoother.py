@@ -17,6 +17,7 @@ from nx_invertibility.estimation.core.blocks import BlockSmoother, Moments, are_
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import Prior
+from nx_invertibility.estimation.core.shared_smoother import SharedSmoother
 from nx_invertibility.estimation.core.sweep import Pulls, Sweep
 
 
@@ -51,12 +52,16 @@ class Posterior:
         self._gaps = (noise.targets[: len(predicted)] - origins) / slopes
 
     def sweep(self) -> Sweep:
-        """Return the recursion that goes knot by knot."""
+        """Return the recursion that goes knot by knot, through one run after the other."""
+        assert not self.linear.problem.shares_inputs
         return Sweep(
             self.linear, self.hyper.priors, self.weights / self.inflation, self._gaps, self.pulls
         )
 
-    def _recursion(self) -> Sweep | BlockSmoother:
+    def _recursion(self) -> Sweep | BlockSmoother | SharedSmoother:
+        if self.linear.problem.shares_inputs:
+            weights = self.weights / self.inflation
+            return SharedSmoother(self.linear, self.hyper.priors, weights, self._gaps, self.pulls)
         if self.linear.problem.background:
             return BackgroundSmoother(
                 self.linear, self.hyper.priors, self.weights / self.inflation, self._gaps
@@ -81,8 +86,11 @@ class Posterior:
 
     def forecast_errors(self) -> Floats:
         """Return each observation's standardised distance from the forecast by the earlier ones."""
-        # Noise on all nodes has no recursion in time, and the residuals come nearest.
-        return self.residuals if self.linear.problem.background else self.sweep().innovations()[0]
+        # Noise on all nodes has no recursion in time, and the residuals come nearest. So they do
+        # for shared inputs, where no run comes before another.
+        if self.linear.problem.background or self.linear.problem.shares_inputs:
+            return self.residuals
+        return self.sweep().innovations()[0]
 
     @property
     def objective(self) -> float:

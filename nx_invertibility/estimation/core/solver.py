@@ -184,7 +184,7 @@ class Solver:
 
     def negativity(self, fit: Fit) -> float:
         """Return the loss in log evidence for driving an amount below zero, beyond its band."""
-        states = self.problem.model_states(fit.iterate)
+        states = self.problem.model_states(fit.iterate) * self.problem.is_shown[:, None]
         margins = _NEGATIVE_SHARE * np.maximum(self.sizes.peaks, states.max(axis=0))
         if not (states < -margins).any() or not (is_amount := self.amounts(fit.hyper.noise)).any():
             return 0.0
@@ -260,11 +260,12 @@ def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:
     linear, problem = step.linear, step.linear.problem
     values, shocks = problem.within_limits(step.mean.channels).copy(), step.mean.shocks.copy()
     stretches: list[Stretch] = []
-    cuts, sweep = linear.cuts, step.sweep()
+    cuts = linear.cuts if linear.is_unstable else []
+    sweep = step.sweep() if cuts else None
     error = np.zeros(linear.order + shocks.shape[1])
     for place, (first, last) in enumerate(cuts):
         state = None
-        if first in problem.starts:
+        if sweep is None or first in problem.starts:
             error[:] = 0
         else:
             state = stretches[-1].trajectory.states[-1]
@@ -284,7 +285,9 @@ def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:
         stretches.append(problem.stretch(first, values[first : last + 1], state))
         if not stretches[-1].trajectory.is_complete:
             return None
-    trial = problem.iterate(values, stretches)
+    trial = problem.iterate(values, stretches) if cuts else problem.integrate(values)
+    if len(trial.values) < len(values):
+        return None
     residuals = _residuals(step, trial)
     loss = (residuals @ residuals - step.residuals @ step.residuals) / step.inflation**2
     loss += np.sum(shocks**2) - np.sum(step.mean.shocks**2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from nx_invertibility.estimation.core.priors import Constant, Penalty
 from nx_invertibility.estimation.core.sizes import cut_short, measure_sizes, sane_knots
 from nx_invertibility.estimation.core.smoother import Hyperparameters
 from nx_invertibility.estimation.core.solver import MOST_NEGATIVITY, Fit, Solver
-from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
+from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem, Stretch
 
 # The constant inputs that are tried, over their usual size. Most inputs produce, so + leads.
 _LEVELS = np.outer([1, -1], np.logspace(-2, 2, 9)).ravel()
@@ -84,25 +85,27 @@ def explains_the_data(fit: Fit, first_noise: Noise) -> bool:
     return fit.misfit <= noise_level(fit.hyper.noise.count()) and not is_hidden
 
 
-def first_fold(fit: Fit) -> float | None:
-    """Return when the inputs' quick effect on the sensors changes sign, if it does.
+def first_fold(fit: Fit) -> int | None:
+    """Return the knot by which the inputs' quick effect on the sensors changes sign, if it does.
 
     From there on the inverse has two branches.
     """
     problem, count = fit.problem, len(fit.problem.inputs)
     if problem.is_affine or len(problem.sensors) != count:
         return None
-    times, matrices = [], []
-    for run, first, trajectory in fit.iterate.stretches:
-        share = len(trajectory.times) / len(problem.runs[run].grid)
-        rows = np.unique(
-            np.linspace(1, len(trajectory.times) - 1, int(np.ceil(share * _FOLD_PROBES))).astype(
-                int
-            )
-        )
-        if run == 0:
-            times.append(problem.times[first + rows])
-            matrices.append(problem.dynamics[run].jacobians(trajectory, rows))
+    for run, stretches in groupby(fit.iterate.stretches, lambda one: one.run):
+        if (knot := _fold_of_run(problem, run, stretches)) is not None:
+            return knot
+    return None
+
+
+def _fold_of_run(problem: Problem, run: int, stretches: Iterable[Stretch]) -> int | None:
+    knots, matrices, count = [], [], len(problem.inputs)
+    for _, first, trajectory in stretches:
+        probes = np.ceil(len(trajectory.times) / len(problem.runs[run].grid) * _FOLD_PROBES)
+        rows = np.unique(np.linspace(1, len(trajectory.times) - 1, int(probes)).astype(int))
+        knots.append(first + rows)
+        matrices.append(problem.dynamics[run].jacobians(trajectory, rows))
     A, B, C, D = (np.concatenate(stack) for stack in zip(*matrices, strict=True))
     shifted = _QUICK / problem.steps.span * np.eye(A.shape[1]) - A
     transfer = C @ np.linalg.solve(shifted, B[..., :count]) + D[..., :count]
@@ -114,7 +117,7 @@ def first_fold(fit: Fit) -> float | None:
         np.abs(gains) > max(_CLEAR_GAIN * np.quantile(np.abs(gains), 0.9), _SINGULAR)
     )
     turns = np.flatnonzero(np.diff(np.sign(gains[clear])))
-    return float(np.concatenate(times)[clear[turns[0] + 1]]) if len(turns) else None
+    return int(np.concatenate(knots)[clear[turns[0] + 1]]) if len(turns) else None
 
 
 def _fits(

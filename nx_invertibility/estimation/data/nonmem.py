@@ -120,7 +120,10 @@ def read_nonmem(
 def _after_troughs(
     column: Column, instants: Floats, is_measured: NDArray[np.bool_], times: Floats, places: Floats
 ) -> Floats:
-    """Delay each dose by a trifle if a measurement at its time stands above its place."""
+    """Delay each dose by a trifle if a measurement at its time stands above its place.
+
+    A dose from ADDL has the last place: by NONMEM's help on $BIND, it follows all rows of its time.
+    """
     delay, times = _TRIFLE * (np.nanmax(np.abs(instants)) or 1), times.copy()
     for dose in np.flatnonzero(times <= np.nanmax(instants) + delay):
         is_then = is_measured & (np.abs(instants - times[dose]) <= delay / 100)

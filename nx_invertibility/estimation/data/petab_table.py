@@ -14,6 +14,11 @@ from nx_invertibility.models.names import Model
 _Rows = dict[str, list[Measurement | None]]
 
 
+def has_own_data(model: Model) -> bool:
+    """Say whether the model is a PEtab problem with measurements."""
+    return not isinstance(model, LinearSystem) and bool(model._conditions.whole or _measured(model))
+
+
 def own_experiments(model: Model, times: Any) -> Iterator[tuple[Any, Experiment, Model, _Rows]]:
     """Yield each condition's name, data and model, and the table's row for each value."""
     models: dict[Any, Any] = {}

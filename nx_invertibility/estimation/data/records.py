@@ -47,6 +47,12 @@ class Record:
     initial: Any = None
     ends_at_rest: bool = False
 
+    @property
+    def is_at_rest(self) -> NDArray[np.bool_]:
+        """Mark the times that stand for the steady state."""
+        times = self.measurements.times
+        return np.asarray(self.ends_at_rest & (times == times.max()))
+
     @classmethod
     def of(
         cls,
@@ -54,10 +60,9 @@ class Record:
         columns: Columns,
         noise: NoiseLevels | None,
         rows: Mapping[Any, Sequence[Measurement | None]] | None = None,
-        fewest_times: int = 2,
     ) -> Self:
         """What `noise` gives wins over the data's own columns."""
-        measurements = Measurements.of(columns.times, columns.values, fewest_times)
+        measurements = Measurements.of(columns.times, columns.values)
         sensors, values = measurements.sensors, measurements.values
         levels = columns.deviations | (
             {} if noise is None else _noise_by_sensor(noise, names, columns)
@@ -94,15 +99,16 @@ class Record:
         cls, sensors: Sequence[Any], times: Floats, known: Any, doses: Any, start: float | None
     ) -> Self:
         """Return the record of an experiment that has no values yet."""
+        is_rest, latest = np.isposinf(times), times[np.isfinite(times)].max(initial=start or 0)
+        times = np.where(is_rest, latest + (abs(latest) or 1), times)
         times = Measurements.of(times, {"": times}).times
         nothing = np.full((len(sensors), len(times)), np.nan)
         columns = Columns(
             times, dict(zip(sensors, nothing, strict=True)), known=known, start=start, doses=doses
         )
         measurements = Measurements(tuple(sensors), times, nothing)
-        return cls(
-            columns, measurements, nothing, np.zeros(nothing.shape, np.int8), np.isnan(nothing)
-        )
+        cells = nothing, np.zeros(nothing.shape, np.int8), np.isnan(nothing)
+        return cls(columns, measurements, *cells, ends_at_rest=bool(is_rest.any()))
 
 
 def _duplicate_rows(measurements: Measurements, censoring: NDArray[np.int8]) -> NDArray[np.bool_]:

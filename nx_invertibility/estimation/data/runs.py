@@ -16,7 +16,7 @@ from nx_invertibility.estimation.data.columns import (
     table_rows,
 )
 from nx_invertibility.estimation.data.headers import unit_of_time
-from nx_invertibility.estimation.data.petab_table import own_experiments
+from nx_invertibility.estimation.data.petab_table import has_own_data, own_experiments
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.data.subjects import split_table
 from nx_invertibility.estimation.experiment import Experiment
@@ -36,6 +36,8 @@ def read_records(
         runs = [(name, _merged(names, call, run), its, rows) for name, run, its, rows in own]
     else:
         for name, given in _named(call, experiments).items():
+            if given.data is None:
+                raise ValueError(f"The experiment {name!r} has no data.")
             with about(name):
                 run = _merged(names, call, given)
                 parts = split_table(names, run, columns, reading["time_unit"], reading["estimated"])
@@ -60,6 +62,23 @@ def read_records(
             if isinstance(given, Mapping):
                 by_sensor(names, given, sensors, option)
     return records
+
+
+def planned_runs(
+    model: Model, call: Experiment, experiments: Any
+) -> list[tuple[Any, Experiment, Model]]:
+    """Return each planned run's name, settings and model. Its `noise` is the run's own alone."""
+    runs: list[tuple[Any, Experiment, Model]] = []
+    if experiments is None and call.times is None and has_own_data(model):
+        runs = [(name, run, its) for name, run, its, _ in own_experiments(model, None)]
+    else:
+        for name, given in _named(call, experiments).items():
+            with about(name):
+                if given.times is None or isinstance(given.times, str):
+                    raise ValueError("Give the times at which the sensors would be read.")
+                runs.append((name, given, _with_parameters(model, given)))
+    names = Names(model)
+    return [(name, _merged(names, call, run), its) for name, run, its in runs]
 
 
 def _require_same_units(names: Names, runs: list[Experiment], time_unit: Any) -> None:
@@ -132,8 +151,8 @@ def _named(call: Experiment, experiments: Any) -> dict[Any, Experiment]:
         raise TypeError("experiments must be a list of nxi.Experiment, or map names to them.")
     if not experiments:
         raise ValueError("experiments is empty. Give at least one.")
-    if empty := [name for name, run in experiments.items() if run.data is None]:
-        raise ValueError(f"The experiment {empty[0]!r} has no data.")
+    if len(set(map(str, experiments))) < len(experiments):
+        raise ValueError("Two experiments have the same name. Rename one.")
     return dict(experiments)
 
 
@@ -190,7 +209,5 @@ def _record(
     noise, is_steady = run.noise, table.ends_at_rest
     if has_others and isinstance(noise, Mapping):
         noise = of_sensors(names, noise, columns.values)
-    record = Record.of(
-        names, columns, noise, rows, fewest_times=1 if has_others or is_steady else 2
-    )
+    record = Record.of(names, columns, noise, rows)
     return replace(record, name=name, model=model, initial=run.initial, ends_at_rest=is_steady)

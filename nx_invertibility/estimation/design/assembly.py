@@ -1,6 +1,7 @@
 """From a plan and a set of sensors to the result, with its assumptions and caveats in words."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,7 @@ def make_prediction(
 ) -> ErrorPrediction:
     """Rate the sensors at these positions, whose posterior has the `deviations`."""
     problem, variances = plan.problem, plan.variances(deviations)
-    ids, unknown = (
-        [problem.sensors[place] for place in sensors],
-        [one.id for one in problem.unknowns],
-    )
+    ids, unknown = [problem.sensors[at] for at in sensors], [one.id for one in problem.unknowns]
     modes = Modes.of(plan, _NEGLECTED)
     zeros = unstable_zeros(plan.linear, sensors) if is_invertible else []
     caveats = list(_caveats(modes, sensors, zeros, is_invertible))
@@ -50,20 +48,25 @@ def make_prediction(
     def by_input(values: Any) -> dict[Any, Any]:
         return dict(zip(problem.inputs, values, strict=True))
 
-    levels = (plan.noise[place] for place in sensors)
-    return ErrorPrediction(
+    def noise(samples: slice) -> dict[Any, Any]:
+        levels = zip(ids, (plan.noise[place] for place in sensors), strict=True)
+        return {id: one[samples] if one.ndim else float(one) for id, one in levels}
+
+    times, knots = problem.shown_course()
+    of_unknowns = zip(problem.unknowns, deviations.unknowns[0].tolist(), strict=True)
+    whole = ErrorPrediction(
         sensors=NodeSet(ids),
         error=float(np.sqrt(variances.mean())),
         errors=by_input(np.sqrt(variances).tolist()),
-        times=problem.times,
-        input_std=by_input(deviations.inputs),
-        estimate_std=dict(zip(unknown, deviations.unknowns.tolist(), strict=True)),
+        times=times,
+        input_std=by_input(deviations.inputs[:, knots]) if len(knots) else {},
+        estimate_std={one.id: std for one, std in of_unknowns if one.kind != "state"},
         singular_values=modes.singular_values(sensors),
         invertible=is_invertible,
         unstable_zeros=np.array(zeros, complex),
         size=by_input(plan.input_sizes.tolist()),
         timescale=by_input(plan.timescales),
-        noise={id: one if one.ndim else float(one) for id, one in zip(ids, levels, strict=True)},
+        noise=noise(slice(None)),
         assumptions=list(_assumptions(plan, sensors)),
         warnings=[text for _, text in caveats],
         warning_codes=[code for code, _ in caveats],
@@ -73,6 +76,21 @@ def make_prediction(
             if (name := problem.names.display_name(id))
         },
     )
+    parts, first = {}, 0
+    for number, run in enumerate(problem.runs):
+        own, count = slice(*problem.starts[number : number + 2]), len(run.measurements.times)
+        bands, is_shown = deviations.inputs[:, own], run.is_shown
+        shares = np.average((bands.T / plan.input_sizes) ** 2, 0, problem.widths[own]).clip(max=1)
+        parts[run.name] = replace(
+            whole,
+            error=float(np.sqrt(shares.mean())),
+            errors=by_input(np.sqrt(shares).tolist()),
+            times=run.as_told(run.grid)[is_shown],
+            input_std=by_input(bands[:, is_shown]),
+            estimate_std=dict(zip(unknown, deviations.unknowns[number].tolist(), strict=True)),
+            noise=noise(slice(first, first := first + count)),
+        )
+    return parts.popitem()[1] if len(parts) == 1 else replace(whole, experiments=parts)
 
 
 def warn_of_guessed_sizes(plan: Plan) -> None:
@@ -116,9 +134,16 @@ def _assumptions(plan: Plan, sensors: Sequence[int]) -> Iterator[str]:
         groups.setdefault(reason, []).append(f"{level} for {label(problem.sensors[place])}")
     for reason, levels in groups.items():
         yield f"The noise is {reason}: {listing(levels)}."
-    (run,) = problem.runs
-    count, (first, last) = len(run.measurements.times), run.grid[[0, -1]]
-    yield f"There are {count:,} samples in the span from {first:g} to {last:g}."
+    run, count = problem.runs[0], sum(len(run.measurements.times) for run in problem.runs)
+    first, last = run.as_told(np.array([run.grid[0], run.measurements.times.max()]))
+    if len(problem.runs) == 1:
+        yield f"There are {count:,} samples in the span from {first:g} to {last:g}."
+    else:
+        courses = "share one course" if problem.shares_inputs else "each have their own course"
+        yield (
+            f"There are {count:,} samples in {len(problem.runs):,} experiments, which {courses} of "
+            "the inputs."
+        )
     if problem.unknowns:
         spreads = zip(
             problem.unknowns, run.guesses, plan.priors[problem.first_unknown :], strict=True

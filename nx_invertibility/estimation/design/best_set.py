@@ -1,6 +1,6 @@
 """The public question: which sensors would determine the inputs best?"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from nx_invertibility.estimation.design.assembly import warn_of_guessed_sizes
 from nx_invertibility.estimation.design.choosing import Chooser, Goal
 from nx_invertibility.estimation.design.plan import Plan
 from nx_invertibility.estimation.design.result import ErrorPrediction
+from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.models.names import Names
 from nx_invertibility.models.simulation.experiment import dynamic_model
@@ -22,9 +23,11 @@ from nx_invertibility.models.simulation.experiment import dynamic_model
 def best_sensor_set(
     model: Any,
     inputs: Any,
-    times: ArrayLike,
+    times: ArrayLike | None = None,
     candidates: Any = None,
     *,
+    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    shared_inputs: bool = False,
     count: int | None = None,
     budget: float | None = None,
     target: float | None = None,
@@ -50,7 +53,7 @@ def best_sensor_set(
 
     Parameters
     ----------
-    model, inputs, times
+    model, inputs, times, experiments, shared_inputs
         As in `predict_error`.
     candidates : name or iterable of names, optional
         What may be measured: states, outputs, rules, reactions or formulas. By default all states
@@ -144,16 +147,14 @@ def best_sensor_set(
             model,
             inputs,
             problem.everything,
-            times,
+            Experiment(times, known=known, initial=initial, doses=doses, start=start),
+            experiments,
+            shared_inputs=shared_inputs,
             noise=_by_candidate("noise", noise, candidates),
             relative_noise=_by_candidate("relative_noise", relative_noise, candidates),
             size=size,
             timescale=timescale,
-            known=known,
-            doses=doses,
             unknown=unknown,
-            initial=initial,
-            start=start,
             is_optional=lambda id: candidates is None and id not in problem.required,
         )
         warn_of_guessed_sizes(plan)

@@ -44,16 +44,21 @@ def _labels(result: Any, ids: Any) -> list[str]:
 
 
 def _draw_over_time(axes: Axes, result: Any) -> str:
+    runs = [result] if result.input_std else list(result.experiments.values())
     for place, (id, label) in enumerate(
         zip(result.errors, _labels(result, result.errors), strict=True)
     ):
-        axes.plot(
-            result.times,
-            result.input_std[id] / result.size[id],
-            color=colour(place),
-            linestyle=("-", "--", ":")[place // len(PALETTE) % 3],
-            label=f"{label}: {result.errors[id]:.2g}",
-        )
+        for number, run in enumerate(runs):
+            is_finite = np.isfinite(run.times)
+            axes.plot(
+                run.times[is_finite],
+                run.input_std[id][is_finite] / result.size[id],
+                color=colour(place),
+                linestyle=("-", "--", ":")[place // len(PALETTE) % 3],
+                linewidth=None if len(runs) == 1 else 0.7,
+                marker="." if is_finite.sum() == 1 else "",
+                label=None if number else f"{label}: {result.errors[id]:.2g}",
+            )
     axes.set(xlabel="time", ylabel="standard deviation / size", ylim=(0, 1.05))
     if len(result.errors) <= _MOST_IN_THE_LEGEND:
         axes.legend(frameon=False, fontsize="small", ncols=1 + (len(result.errors) > 5))

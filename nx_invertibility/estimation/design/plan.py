@@ -1,13 +1,14 @@
-"""A planned experiment with all the sensors that it might have, and the error of a set of them."""
+"""Planned experiments with all the sensors that they might have, and the error of a set of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nx_invertibility.arrays import Floats, time_points
+from nx_invertibility.arrays import Floats, real_numbers, time_points
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
@@ -15,12 +16,15 @@ from nx_invertibility.estimation.core.priors import USUAL_TIMESCALE, Prior, Smoo
 from nx_invertibility.estimation.core.sizes import KRYLOV_ERROR, Sizes, measure_sizes, own_course
 from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.data.records import Record
+from nx_invertibility.estimation.data.runs import about, planned_runs
 from nx_invertibility.estimation.design.options import Options
+from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import other_priors
 from nx_invertibility.estimation.posing import pose
 from nx_invertibility.estimation.problem import Iterate, Problem
 from nx_invertibility.estimation.unknowns import read_unknowns
 from nx_invertibility.models.names import Model, Names
+from nx_invertibility.models.simulation.dynamics import Trajectory
 from nx_invertibility.models.simulation.experiment import start_time
 from nx_invertibility.wording import listing
 
@@ -36,7 +40,7 @@ _ROUNDING = 1e-13
 
 
 class Deviations(NamedTuple):
-    """Posterior standard deviations: of the inputs on the grid, and of the unknown values."""
+    """Posterior standard deviations: of the inputs at the knots, and of each run's unknowns."""
 
     inputs: Floats
     unknowns: Floats
@@ -46,9 +50,9 @@ class Deviations(NamedTuple):
 class Plan:
     """Sensors go by their position in the problem. `priors` has one for each channel.
 
-    `noise` has a number for each sensor, or a value for each of the user's times. `shares` is the
-    noise over the sensor's scale, or NaN where the noise was given. A sensor that `is_blind` shows
-    only rounding errors. `weights` is one over the noise for each observation, 0 without a sample.
+    `noise` has a number for each sensor, or a value for each time of each run. `shares` is
+    the noise over the sensor's scale, or NaN where the noise was given. A sensor that `is_blind`
+    shows only rounding errors. `weights` is one over each observation's noise, 0 without a sample.
     """
 
     sizes: Sizes
@@ -66,60 +70,68 @@ class Plan:
         model: Model,
         inputs: Sequence[Any],
         sensors: Sequence[Any],
-        times: Any,
+        call: Experiment,
+        experiments: Any,
         *,
-        known: Any,
-        doses: Any,
+        shared_inputs: bool,
         unknown: Any,
-        initial: Any,
-        start: float | None,
         is_optional: Callable[[Any], bool] = lambda sensor: False,
         **levels: Any,
     ) -> Self:
-        """An output that has no value is left out if it `is_optional`."""
-        names, times = Names(model), time_points(times)
-        options = Options.of(names, inputs, sensors, times, **levels)
-        unknowns = read_unknowns(names, unknown)
+        """`call` has what the runs leave open, but for the noise.
+
+        An output that has no value is left out if it `is_optional`.
+        """
+        names, runs, sampled, spans = Names(model), planned_runs(model, call, experiments), {}, []
+        for name, run, its_model in runs:
+            with about(name):
+                times = real_numbers("times", run.times)
+                if not len(time_points(np.where(np.isposinf(times), 0, times))):
+                    raise ValueError("times is empty. Give those at which the sensors are read.")
+                begin, sampled[name] = start_time(its_model, run.start, times), (times, run.noise)
+                spans.append(times[np.isfinite(times)].max(initial=begin) - begin)
+        options = Options.of(names, inputs, sensors, sampled, **levels)
+        firsts = np.cumsum([0, *(len(times) for times, _ in sampled.values())])
+        unknowns, intervals = read_unknowns(names, unknown), _intervals(options, max(spans))
 
         def posed(measured: Sequence[Any]) -> tuple[Problem, Iterate]:
-            record = Record.planned(measured, times, known, doses, start)
-            for is_used, id in zip(record.is_used, measured, strict=True):
-                if names.integrand(id) is not None:  # A total goes on where it is not read.
-                    is_used &= ~np.isnan(options.noise.get(id, 0))
-            span = float(times.max() - start_time(model, start, times))
-            intervals = _intervals(options, span)
+            records = []
+            for (name, run, its_model), own in zip(runs, pairwise(firsts), strict=True):
+                record = Record.planned(measured, sampled[name][0], run.known, run.doses, run.start)
+                for is_used, id in zip(record.is_used, measured, strict=True):
+                    if names.integrand(id) is not None:  # A total goes on where it is not read.
+                        noise = np.broadcast_to(options.noise.get(id, 0), firsts[-1])
+                        is_used &= ~np.isnan(noise[slice(*own)])
+                records.append(replace(record, name=name, model=its_model, initial=run.initial))
             problem = pose(
                 model,
                 inputs,
-                [record],
+                records,
                 unknowns,
-                initial=initial,
+                initial=None,
                 intervals=intervals,
+                shared_inputs=shared_inputs,
                 tolerance=_TOLERANCE,
             )
             return problem, own_course(problem)
 
         optional = [id for id in sensors if id in names.outputs and is_optional(id)]
-        firsts = {}
+        at_start = {}
         if optional:
             problem, nominal = posed(names.states[:1])
             dynamics, course = problem.dynamics[0], nominal.stretches[0].trajectory
-            firsts = dict(zip(dynamics.output_names, dynamics.outputs(course)[0], strict=True))
-        if dropped := [id for id in optional if not np.isfinite(firsts.get(id, np.nan))]:
+            at_start = dict(zip(dynamics.output_names, dynamics.outputs(course)[0], strict=True))
+        if dropped := [id for id in optional if not np.isfinite(at_start.get(id, np.nan))]:
             warn(
                 f"{listing(dropped)}: no candidate, since the output has no value at the start.",
                 code="no-value",
             )
         problem, nominal = posed([id for id in sensors if id not in dropped])
-        trajectory = nominal.stretches[-1].trajectory
-        if not trajectory.is_complete:
-            raise ValueError(
-                f"Without unknown inputs the model can be integrated only up to time "
-                f"{trajectory.times[-1]:g}, so there is no trajectory along which to "
-                "linearise it. Shorten the times, or give what holds it steady as known."
-            )
-        if fault := problem.dynamics[0].domain_fault(trajectory):
-            warn(fault, code="outside-domain")
+        for number, _, trajectory in nominal.stretches:
+            with about(problem.runs[number].name):
+                _require_complete(trajectory)
+            if fault := problem.dynamics[number].domain_fault(trajectory):
+                warn(fault, code="outside-domain")
 
         usual = USUAL_TIMESCALE * problem.steps.span
         timescales = np.array([options.timescale.get(id, usual) for id in inputs])
@@ -136,11 +148,11 @@ class Plan:
         ]
         noise, shares, rests_at_zero, is_blind = _noise(sizes, options)
         observations, weights = problem.observations, np.zeros(len(problem.observations))
+        numbers = problem.run_numbers[observations.knots]
+        samples = firsts[numbers] + observations.cells % np.diff(firsts)[numbers]
         for place in np.flatnonzero(~is_blind):
             own = observations.by_sensor[place]
-            weights[own] = np.broadcast_to(1 / noise[place], times.shape)[
-                observations.cells[own] % len(times)
-            ]
+            weights[own] = np.broadcast_to(1 / noise[place], firsts[-1])[samples[own]]
         weights[~np.isfinite(weights * nominal.predicted)] = 0
         return cls(
             sizes,
@@ -172,7 +184,7 @@ class Plan:
     @property
     def time_weights(self) -> Floats:
         """The weights of the knots in a mean over the span."""
-        return np.asarray(self.problem.steps.widths / self.problem.steps.widths.sum())
+        return np.asarray(self.problem.widths / self.problem.widths.sum())
 
     def deviations(self, sensors: Sequence[int]) -> Deviations:
         """Return what the estimator's smoother gives for these sensors, whatever their data."""
@@ -182,7 +194,8 @@ class Plan:
         )
         if not len(entries):
             inputs = np.outer(self.input_sizes, np.ones(len(problem.times)))
-            return Deviations(inputs, np.array([one.size for one in self.priors[len(inputs) :]]))
+            spreads = [one.size for one in self.priors[len(inputs) :]]
+            return Deviations(inputs, np.tile(spreads, (len(problem.runs), 1)))
         linear, variances = self.linear.of_observations(entries), self.weights[entries] ** -2
         nothing = np.zeros(len(entries), bool)
         observations = problem.observations.subset(entries)
@@ -198,12 +211,21 @@ class Plan:
                 "Sample more densely, or shorten the times."
             )
         inputs = np.minimum(deviations[:, : len(problem.inputs)], self.input_sizes).T
-        return Deviations(inputs, deviations[0, problem.first_unknown :])
+        return Deviations(inputs, deviations[problem.starts[:-1], problem.first_unknown :])
 
     def variances(self, deviations: Deviations) -> Floats:
         """Return each input's mean posterior variance over the span, as a share of the prior's."""
         shares = (deviations.inputs / self.input_sizes[:, None]) ** 2
         return np.asarray(np.minimum(shares @ self.time_weights, 1))
+
+
+def _require_complete(trajectory: Trajectory) -> None:
+    if not trajectory.is_complete:
+        raise ValueError(
+            f"Without unknown inputs the model can be integrated only up to time "
+            f"{trajectory.times[-1]:g}, so there is no trajectory along which to "
+            "linearise it. Shorten the times, or give what holds it steady as known."
+        )
 
 
 def _noise(
@@ -219,7 +241,8 @@ def _noise(
     responses, moves = (
         np.sqrt(sizes.usual**2 @ one**2) for one in (sizes.reach.sensors, sizes.reach.states)
     )
-    is_relative = np.array([id not in options.noise for id in sensors])
+    stated = [options.noise.get(id, np.zeros(())) for id in sensors]
+    is_relative = np.array([not own.all() for own in stated])
     rests_at_zero = is_relative & (peaks <= _ZERO_SENSOR * responses)
     scales = np.where(rests_at_zero, responses, peaks)
     if (is_lost := is_relative & ~np.isfinite(responses)).any():
@@ -233,13 +256,13 @@ def _noise(
         is_blind = rests_at_zero & (scales <= _ROUNDING * problem.observations.largest(terms))
     shares = np.array([options.relative_noise.get(id, RELATIVE_NOISE) for id in sensors])
     levels = [
-        options.noise.get(id, level) for id, level in zip(sensors, shares * scales, strict=True)
+        np.where(own == 0, level, own) for own, level in zip(stated, shares * scales, strict=True)
     ]
     return levels, np.where(is_relative, shares, np.nan), rests_at_zero, is_blind
 
 
 def _intervals(options: Options, span: float) -> int:
-    shortest = min(options.timescale.values(), default=span)
+    shortest = min(options.timescale.values(), default=span or 1)
     wanted = _KNOTS_IN_A_TIMESCALE * span / shortest
     if wanted > _KNOTS_IN_A_TIMESCALE / 2 * _MOST_INTERVALS:
         raise ValueError(

@@ -1,6 +1,6 @@
 """The public question: how well would these sensors determine the inputs?"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from nx_invertibility.estimation.design.assembly import make_prediction, warn_of
 from nx_invertibility.estimation.design.choice.invertible_sets import InvertibleSets
 from nx_invertibility.estimation.design.plan import Plan
 from nx_invertibility.estimation.design.result import ErrorPrediction
+from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.models.names import Names
 from nx_invertibility.models.simulation.experiment import dynamic_model
@@ -21,8 +22,10 @@ def predict_error(
     model: Any,
     inputs: Any,
     sensors: Any,
-    times: ArrayLike,
+    times: ArrayLike | None = None,
     *,
+    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    shared_inputs: bool = False,
     noise: NoiseLevels | None = None,
     relative_noise: ArrayLike | Mapping[Any, float] | None = None,
     size: ArrayLike | Mapping[Any, float] | None = None,
@@ -44,8 +47,14 @@ def predict_error(
         linear system, states or columns of B; None means all columns.
     sensors : name or iterable of names
         States, outputs, rules, reactions or formulas; None means the model's outputs.
-    times : array_like
-        When the sensors would be read, at any spacing. A repeated time is a replicate.
+    times : array_like, optional
+        When the sensors would be read, at any spacing. A repeated time is a replicate, and infinity
+        the steady state. By default, a PEtab problem's own times in each of its conditions.
+    experiments : mapping or list of Experiment, optional
+        Several planned runs, in place of `times`. They need no data, and any data are not used.
+        A run whose ``noise`` is NaN for a sensor does not read it.
+    shared_inputs : bool
+        Whether all runs have one and the same course of the inputs, as in `reconstruct_inputs`.
     noise : float, sequence or mapping, optional
         The standard deviation of a measurement: one for all sensors, or one for each. In a
         mapping, a sensor may have one for each time, with NaN where it is not read.
@@ -130,16 +139,14 @@ def predict_error(
             model,
             inputs,
             sensors,
-            times,
+            Experiment(times, known=known, initial=initial, doses=doses, start=start),
+            experiments,
+            shared_inputs=shared_inputs,
             noise=noise,
             relative_noise=relative_noise,
             size=size,
             timescale=timescale,
-            known=known,
-            doses=doses,
             unknown=unknown,
-            initial=initial,
-            start=start,
         )
         warn_of_guessed_sizes(plan)
         invertible = InvertibleSets(SensorProblem(model, inputs, sensors), plan.problem)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.result import as_json
+from nx_invertibility.estimation.result import as_json, run_name, runs_below_each_other
 from nx_invertibility.extras import data_frame, needs_extra
 from nx_invertibility.node_set import json_nodes
 from nx_invertibility.wording import counted, html_table, listing
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _POOR = 0.5
 _NOTHING_LEARNT = 0.99
 _RUNNERS_UP = 3
+_OF_A_RUN = "error", "errors", "times", "input_std", "estimate_std", "noise"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,6 +56,10 @@ class ErrorPrediction:
         Those assumptions in words, and the reasons for care. Both are part of the text.
     warning_codes : list of str
         The code of each of the `warnings`.
+    experiments : dict
+        For several runs, each one's prediction by its name; empty for a single run. The whole has
+        `times` and `input_std` only if the inputs are shared, and an array of `noise` goes through
+        the runs in turn. A run has its own errors, and the rest as in the whole.
     method : str or None
         How the sensors were chosen: ``"exhaustive"``, or ``"greedy"`` with exchanges. This and
         the following are None or empty after `predict_error`.
@@ -98,6 +103,7 @@ class ErrorPrediction:
     assumptions: list[str]
     warnings: list[str]
     warning_codes: list[str]
+    experiments: "dict[Any, ErrorPrediction]" = field(default_factory=dict)
     method: str | None = None
     ranking: dict[Any, float] = field(default_factory=dict)
     error_by_count: dict[int, float] = field(default_factory=dict)
@@ -108,9 +114,9 @@ class ErrorPrediction:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            """A pickle of version 0.2.0 lacks the codes."""
-            if name == "warning_codes":
-                return []
+            """A pickle of version 0.2.0 lacks these."""
+            if name in ("warning_codes", "experiments"):
+                return [] if name == "warning_codes" else {}
             raise AttributeError(f"An ErrorPrediction has no attribute {name!r}.")
 
     def plot(self) -> "Figure":
@@ -139,14 +145,23 @@ class ErrorPrediction:
     def to_frame(self) -> "DataFrame":
         """Return a row for each of `times`, with each input's standard deviation.
 
-        It needs the ``pandas`` extra.
+        It needs the ``pandas`` extra. Several runs stand below each other, under an index of their
+        names and the times.
         """
+        if self.experiments:
+            return runs_below_each_other(self.experiments)
         columns = {f"std of input on {id}": values for id, values in self.input_std.items()}
         return data_frame("time", self.times, columns)
 
     def _plain(self) -> dict[str, Any]:
         zeros = [[zero.real, zero.imag] for zero in self.unstable_zeros.tolist()]
-        return vars(self) | {"sensors": json_nodes(self.sensors), "unstable_zeros": zeros}
+        plain = {name: value for name, value in vars(self).items() if name != "experiments"}
+        plain |= {"sensors": json_nodes(self.sensors), "unstable_zeros": zeros}
+        runs = {
+            name: {key: getattr(run, key) for key in _OF_A_RUN}
+            for name, run in self.experiments.items()
+        }
+        return plain | ({"experiments": runs} if runs else {})
 
     def __repr__(self) -> str:
         inputs, sensors = (listing(ids, "") for ids in (self.errors, self.sensors))
@@ -183,15 +198,18 @@ class ErrorPrediction:
         }
 
     def _input_line(self, id: Any) -> str:
-        lead, deviations = (
-            f"Input on {self._label(id)}: error {self.errors[id]:.2g}",
-            self.input_std[id],
-        )
+        lead = f"Input on {self._label(id)}: error {self.errors[id]:.2g}"
         if self.errors[id] > _NOTHING_LEARNT:
             return f"{lead}; these data would say next to nothing about it."
+        runs = {None: self} if self.input_std else self.experiments
+        name = max(runs, key=lambda name: runs[name].input_std[id].max())
+        deviations, where = (
+            runs[name].input_std[id],
+            "" if name is None else f" in experiment {run_name(name)}",
+        )
         return (
-            f"{lead}, or ± {self.errors[id] * self.size[id]:.2g}; "
-            f"at worst ± {deviations.max():.2g}, at time {self.times[deviations.argmax()]:g}."
+            f"{lead}, or ± {self.errors[id] * self.size[id]:.2g}; at worst "
+            f"± {deviations.max():.2g}, at time {runs[name].times[deviations.argmax()]:g}{where}."
         )
 
     def _choice_lines(self) -> list[str]:

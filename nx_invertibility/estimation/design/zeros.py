@@ -8,7 +8,7 @@ kept only if the transfer matrix loses rank there, which leaves out hidden modes
 """
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -33,14 +33,28 @@ _MOST_ZEROS = 20
 
 
 def unstable_zeros(linear: Linearisation, sensors: Sequence[int]) -> list[complex]:
-    """Return the slowest ones for sensors that are invertible; none if the Jacobians vary."""
-    problem, trajectory = linear.problem, linear.iterate.stretches[0].trajectory
-    rows = np.linspace(0, len(trajectory.times) - 1, _PROBES).astype(np.intp)
-    A, B, C, D = problem.dynamics[0].jacobians(trajectory, rows)
-    stacks = A, B, C[:, list(sensors)], D[:, list(sensors)]
-    if not all(np.allclose(stack, stack[0], rtol=1e-9, atol=0) for stack in stacks):
+    """Return the slowest ones for sensors that are invertible; none if the Jacobians vary.
+
+    A zero of any run counts. An input that the runs share hides only if they are all alike.
+    """
+    problem, systems = linear.problem, {}
+    for run, _, trajectory in linear.iterate.stretches:
+        rows = np.linspace(0, len(trajectory.times) - 1, _PROBES).astype(np.intp)
+        A, B, C, D = problem.dynamics[run].jacobians(trajectory, rows)
+        stacks = A, B, C[:, list(sensors)], D[:, list(sensors)]
+        if not all(np.allclose(stack, stack[0], rtol=1e-9, atol=0) for stack in stacks):
+            return []
+        systems[b"".join(stack[0].tobytes() for stack in stacks)] = tuple(one[0] for one in stacks)
+    if problem.shares_inputs and len(systems) > 1:
         return []
-    matrices = tuple(stack[0] for stack in stacks)
+    each = (_zeros_of(linear, sensors, matrices) for matrices in systems.values())
+    return sorted(dict.fromkeys(chain(*each)), key=abs)[: 2 * _MOST_ZEROS]
+
+
+def _zeros_of(
+    linear: Linearisation, sensors: Sequence[int], matrices: tuple[Floats, ...]
+) -> list[complex]:
+    problem = linear.problem
     try:
         values = _pencil_eigenvalues(matrices, _SHIFT / problem.steps.span)
     except np.linalg.LinAlgError:  # The linearisation is not invertible, so it has zeros anywhere.

@@ -81,13 +81,17 @@ def warn_of_growth(problem: Problem) -> None:
             if _runs_away(problem, np.abs(nominal.predicted), sane_knots(problem, nominal)):
                 _warn("its sensors end far beyond the data, and still grow", advice)
             return
-        trajectory = nominal.stretches[0].trajectory
-        A, _, C, _ = problem.dynamics[0].jacobians(
-            trajectory, np.arange(len(trajectory.times))[[0, -1]]
-        )
-        rate = min(
-            _growth_rate(sparse.csr_array(one), sparse.csr_array(other), None, problem.steps.span)
-            for one, other in zip(A, C, strict=True)
+        ends = [
+            problem.dynamics[run].jacobians(trajectory, np.arange(len(trajectory.times))[[0, -1]])
+            for run, _, trajectory in nominal.stretches
+        ]
+        distinct = {A.tobytes() + C.tobytes(): (A, C) for A, _, C, _ in ends}
+        rate = max(
+            min(
+                _growth_rate(sparse.csr_array(A), sparse.csr_array(C), None, problem.steps.span)
+                for A, C in zip(*pair, strict=True)
+            )
+            for pair in distinct.values()
         )
     folds = rate * problem.steps.span
     if folds > 1 and _late_growth(problem, np.abs(problem.observations.values)).max() < folds / 8:
@@ -109,10 +113,12 @@ def _runs_away(problem: Problem, magnitudes: Floats, sane: int) -> bool:
 
 
 def _late_growth(problem: Problem, magnitudes: Floats) -> Floats:
-    """Return the logarithm of how much each sensor's peak grows in the last quarter."""
+    """Return the logarithm of how much each sensor's peak grows in the runs' last quarters."""
     observations = problem.observations
-    times = problem.times[observations.knots[: len(magnitudes)]]
-    is_early = times <= times.max() - np.ptp(times) / 4
+    knots = observations.knots[: len(magnitudes)]
+    times, runs = problem.times[knots], problem.run_numbers[knots]
+    first, last = (times[np.searchsorted(runs, runs + later) - later] for later in (0, 1))
+    is_early = times <= last - (last - first) / 4
     early = observations.largest(np.where(is_early, magnitudes, 0))
     peaks = observations.largest(magnitudes)
     return np.log(np.divide(peaks, early, out=np.ones(len(peaks)), where=early > 0))

@@ -58,7 +58,7 @@ class Estimates(NamedTuple):
 
 def time_mean(problem: Problem, values: NDArray[Any]) -> Any:
     """Average over time, so that densely sampled stretches count no more than others."""
-    return np.asarray(problem.steps.widths @ values / problem.steps.widths.sum())
+    return np.asarray(problem.widths @ values / problem.widths.sum())
 
 
 def mixed_variances(
@@ -195,7 +195,7 @@ def warn_of_undetermined_inputs(
 
 def _stretches(problem: Problem, is_open: NDArray[np.bool_]) -> str:
     if len(problem.runs) > 1:
-        shares = np.add.reduceat(is_open * problem.steps.widths, problem.starts[:-1])
+        shares = np.add.reduceat(is_open * problem.widths, problem.starts[:-1])
         names = [problem.runs[at].name for at in np.argsort(-shares, kind="stable") if shares[at]]
         return f"in parts of the experiment{'s' * (len(names) > 1)} {listing(names, most=5)}"
     edges = np.flatnonzero(np.diff(np.r_[False, is_open, False]))
@@ -239,7 +239,9 @@ def warn_of_undetermined_values(fit: Fit, solver: Solver, estimates: Estimates) 
 
 
 def warn_of_negative_values(fit: Fit, solver: Solver, estimates: Estimates) -> None:
-    problem, label, states = fit.problem, fit.problem.names.label, estimates.states
+    problem, label = fit.problem, fit.problem.names.label
+    # On the way to a steady state, the inputs are those of its end, and nobody sees the states.
+    states = estimates.states * problem.is_shown[:, None]
     if problem.nonnegative:
         if sunk := [
             id for id, low in zip(problem.names.states, states.min(axis=0), strict=True) if low < 0
@@ -285,8 +287,8 @@ def _clearly_negative(values: Floats, deviations: Floats, sizes: Floats) -> NDAr
 
 
 def warn_of_fold(fit: Fit) -> None:
-    if (time := first_fold(fit)) is not None:
-        (moment,) = moments(fit.problem, np.searchsorted(fit.problem.runs[0].grid, [time]), 3)
+    if (knot := first_fold(fit)) is not None:
+        (moment,) = moments(fit.problem, [knot], 3)
         warn(
             f"The inputs' effect on the sensors changes sign before time {moment}, as where a "
             "sensor first rises and then falls with a state. From there on other inputs may fit "

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from nx_invertibility.algorithms.preparation import prepare
+from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.selection import Choices
@@ -28,7 +29,7 @@ from nx_invertibility.estimation.location.search import Search, screened_problem
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.location.sieve import require_few_enough
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import FitOptions, pose_search
+from nx_invertibility.estimation.posing import FitOptions, pose_search, with_workers
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 from nx_invertibility.estimation.ranking_text import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.reporting import report
@@ -53,6 +54,7 @@ def locate_inputs(
     candidates: Any = None,
     *,
     experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    shared_inputs: bool = False,
     columns: Mapping[str, Any] | None = None,
     max_inputs: int = 2,
     noise: NoiseLevels | None = None,
@@ -81,7 +83,7 @@ def locate_inputs(
     ----------
     model : OdeModel, LinearSystem or state-space object
         Every parameter needs a value, unless it is `known` or `unknown`.
-    times, data, experiments, columns, time_unit, detection_limit : optional
+    times, data, experiments, shared_inputs, columns, time_unit, detection_limit : optional
         The measurements, as in `reconstruct_inputs`. Without them, a PEtab problem's own.
     candidates : name or iterable of names, optional
         The suspected places: states, reactions, parameters or columns of B. By default all states.
@@ -99,8 +101,8 @@ def locate_inputs(
         With False, the rank of the equations is not computed. No groups are reported then, and
         sets are tried whose inputs cannot be reconstructed.
     n_jobs : int, optional
-        The number of joblib's workers that refit the leaders; -1 for all processors. The answer
-        does not depend on it.
+        The number of joblib's workers that fit the best sets, or the runs of a single set; -1 for
+        all processors. The answer does not depend on it.
     time_limit : float, optional
         In seconds.
     progress : bool, optional
@@ -170,6 +172,7 @@ def locate_inputs(
         names = Names(model)
         ids = names.places if candidates is None else names.input_ids(candidates)
         problem, method = pose_search(model, ids, options)
+        problem = with_workers(problem, n_jobs)
         require_few_enough(problem)
         if check:
             require_little_sticking(problem)
@@ -268,6 +271,18 @@ def _misfit_against(leader: Refit, other: Refit) -> float:
     return other.misfit * float(np.sqrt(squares @ factors / squares.sum()) if squares.any() else 1)
 
 
+def _log_scores(problem: Problem, fit: Refit, best: Refit) -> Floats:
+    """Return for each run the log density of its values, each predicted from all other values.
+
+    All fits go by the noise of the `best`. A fit that takes its misfit for a larger noise would
+    otherwise lose in every run, also in those that it explains.
+    """
+    rest = np.maximum(1 - fit.leverages, 1e-12)
+    scores = np.log(rest) - fit.residuals**2 * fit.noise.plain / best.noise.plain / rest
+    runs = problem.run_numbers[problem.observations.knots]
+    return np.asarray(np.bincount(runs, np.where(best.noise.counts, scores / 2, 0)), float)
+
+
 def _location(
     problem: Problem,
     sizes: Sizes,
@@ -305,7 +320,7 @@ def _location(
     rival = next((fitted[one] for one in ranking if one in fitted and one not in alike), None)
     support = {}
     if rival is not None and len(problem.runs) > 1:
-        gains = (first.by_run - rival.by_run).tolist()
+        gains = (_log_scores(problem, first, first) - _log_scores(problem, rival, first)).tolist()
         support = {run.name: gain for run, gain in zip(problem.runs, gains, strict=True)}
     at_noise_level = any(found.at_noise_level for found in fitted.values())
     if not at_noise_level:

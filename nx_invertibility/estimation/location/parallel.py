@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from multiprocessing import TimeoutError as WorkerTimeoutError
 
 from nx_invertibility.checkpoints import checking
@@ -9,7 +10,7 @@ from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.refit import Refit, Task, refit
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.extras import needs_extra
+from nx_invertibility.estimation.workers import worker_count
 
 # The workers stop this much after the monitor's limit, so that its message is the one raised.
 _GRACE_SECONDS = 0.02
@@ -24,27 +25,16 @@ def _deadline_of(monitor: Monitor) -> float | None:
 def refits(
     problem: Problem, method: Method, tasks: Sequence[Task], n_jobs: int | None, monitor: Monitor
 ) -> Iterator[Refit | None]:
-    """Yield the outcome of each task, in order."""
+    """Yield the outcome of each task, in order. A single task spreads its runs instead."""
     deadline = _deadline_of(monitor)
     try:
-        if len(tasks) > 1 and _worker_count(n_jobs) > 1:
-            yield from _by_workers(problem, method, tasks, n_jobs, deadline)
+        if len(tasks) > 1 and worker_count(n_jobs) > 1:
+            yield from _by_workers(replace(problem, workers=1), method, tasks, n_jobs, deadline)
         else:
             yield from (refit(problem, method, task) for task in tasks)
     except (TimeoutError, WorkerTimeoutError):
         monitor.check()
         raise
-
-
-def _worker_count(n_jobs: int | None) -> int:
-    try:
-        with needs_extra("estimate"):
-            import joblib
-    except ImportError:
-        if n_jobs in (None, 1):  # A linear system does not need that extra otherwise.
-            return 1
-        raise
-    return int(joblib.effective_n_jobs(joblib.Parallel(n_jobs).n_jobs))
 
 
 def _by_workers(

@@ -36,8 +36,8 @@ class Task(NamedTuple):
 class Refit:
     """What the search keeps of a fit. `values`, `states` and `state_std` have a row for each knot.
 
-    `misfit` goes by the stated noise. `shortest` is the time scale of its fastest input. `by_run`
-    has each run's part of the log likelihood.
+    `misfit` goes by the stated noise. `shortest` is the time scale of its fastest input. The
+    `leverages` say how far the fit follows each single value, from 0 to 1.
     """
 
     places: Hypothesis
@@ -51,7 +51,7 @@ class Refit:
     residuals: Floats
     states: Floats
     state_std: Floats
-    by_run: Floats
+    leverages: Floats
 
 
 def refit(problem: Problem, method: Method, task: Task) -> Refit | None:
@@ -99,9 +99,6 @@ def _fit(solver: Solver, method: Method, task: Task) -> Fit:
 def assessed(places: Hypothesis, fit: Fit, solver: Solver) -> Refit:
     problem, noise, free = fit.problem, fit.hyper.noise, fit.tuned.posterior
     states, state_std = problem.model_states(fit.iterate), free.state_deviations()
-    innovations, log_variances = free.innovations
-    runs = np.searchsorted(problem.starts, free.linear.knots, side="right") - 1
-    by_run = np.asarray(np.bincount(runs, -(innovations**2 + log_variances) / 2), float)
     timescales = [
         prior.timescale if type(prior) is Smooth else 0
         for prior in fit.hyper.priors
@@ -119,5 +116,5 @@ def assessed(places: Hypothesis, fit: Fit, solver: Solver) -> Refit:
         fit.residuals,
         states,
         state_std,
-        by_run,
+        free.variance.sensors * free.weights**2,
     )

@@ -27,7 +27,7 @@ _MOST_LINES = 8
 _EVIDENT_MISFIT = 1.15
 # A gain is small if the model as it stands misfits by less than this factor.
 _SMALL_GAIN = 1.5
-# A run takes sides from this log evidence on.
+# A run takes sides from this support on.
 _CLEAR_SUPPORT = 1
 
 
@@ -62,8 +62,9 @@ class Location(RankingText):
     at_noise_level : bool
         Whether any entry explains the data. If none does, the ranking says which comes nearest.
     support : dict
-        For each of several runs, by how much log evidence it prefers the best entry to the best
-        that explains other data. A negative value speaks against the best entry.
+        For each of several runs, the log of how much better the best entry predicts its values
+        than does the best that explains other data. Each value is predicted from all the others.
+        A negative number speaks against the best entry.
     warning_codes : list of str
         The code of each of the `warnings`.
 

@@ -145,7 +145,7 @@ class Search:
     def _is_too_fast(self) -> bool:
         """Say whether the input may change within one step of the screen's coarse grid."""
         leader, steps = self.leader, self._problem.steps
-        is_coarse = max(len(run.course) for run in self._problem.runs) > 2 * NODES
+        is_coarse = max(map(len, self._problem.courses)) > 2 * NODES
         if leader is None or not is_coarse or self._sieve:
             return False
         return (

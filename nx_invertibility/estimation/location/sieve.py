@@ -79,13 +79,13 @@ class Sieve:
     """The candidates' responses, computed once per search. `gaps` has each sensor's peak misfit."""
 
     def __init__(self, problem: Problem, gaps: Floats) -> None:
-        nodes = [thinned(run.course, NODES) for run in problem.runs]
-        courses = hats(problem.times, problem.starts, nodes)(slice(None))
+        nodes = [thinned(course, NODES) for course in problem.courses]
+        courses = hats(problem.times, problem.course_starts, nodes)(slice(None))
         self.responses = SensorResponses.of(problem, problem.inputs, broken_lines(problem, courses))
         shapes, timescale = self.responses.shapes, USUAL_TIMESCALE * problem.steps.span
         by_run = [
             shapes[:, first:end, : len(own)] @ matern_root(own.tobytes(), timescale)[:, ::-1]
-            for own, (first, end) in zip(nodes, pairwise(problem.starts), strict=True)
+            for own, (first, end) in zip(nodes, pairwise(problem.course_starts), strict=True)
         ]
         # Each run has an input of its own.
         self.modes = np.array(

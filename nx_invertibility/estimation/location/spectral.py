@@ -7,6 +7,7 @@ the hyperparameters are summed over for one place at a time, with the others at 
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from nx_invertibility.estimation.core.priors import (
     LONGEST_TIMESCALE,
     TIMESCALE_SPREAD,
     USUAL_TIMESCALE,
+    Constant,
     Prior,
     log_scale_prior,
     matern_covariance,
@@ -75,7 +77,7 @@ class _Whitening(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """One run: its `nodes`, and its `rows` among the data over their noise.
+    """One course of the inputs: its `nodes`, and its `rows` among the data over their noise.
 
     `nuisance` has the effects of process noise and unknown constants. `gaps` has two columns:
     the data less the model as it stands, and less the fit.
@@ -117,10 +119,10 @@ class SpectralEvidence:
         problem, predicted = linear.problem, linear.iterate.predicted
         self._problem, self._usual, self._count = problem, usual, noise.count()
         self._lowest = _LOWEST_NOISE_FACTOR if noise.is_estimated else 1
-        nodes = [thinned(run.course, NODES) for run in problem.runs]
+        nodes = [thinned(course, NODES) for course in problem.courses]
         gaps = np.concatenate([*map(np.diff, nodes)])
         self._shortest = 2 * float(np.quantile(gaps, 0.1)) if len(gaps) else problem.steps.short
-        self._hats = hats(problem.times, problem.starts, nodes)
+        self._hats = hats(problem.times, problem.course_starts, nodes)
         self._weights = weights = noise.weights * noise.transformed(predicted)[1]
         responses, of_iterate = self._channel_responses(linear)
         for channel, response in enumerate(responses):
@@ -131,14 +133,17 @@ class SpectralEvidence:
         gaps = np.hstack([self._white(gap[:, None]), self._white(residuals[:, None], 0.5)])
         self.is_finite = all(np.isfinite(one).all() for one in (gaps, *responses))
         self._blocks = []
-        for run, own in enumerate(nodes):
-            rows = problem.observations.between(problem.starts[run], problem.starts[run + 1] - 1)
+        for own, (first, end) in zip(nodes, pairwise(problem.course_starts), strict=True):
+            rows = problem.observations.between(first, end - 1)
+            runs = problem.run_numbers[problem.observations.knots[rows]]
             effects = [response[rows, : len(own)] for response in responses]
             nuisance = [np.empty((rows.stop - rows.start, 0))]
             for prior in others:
                 is_constant = prior.channel >= problem.first_unknown
                 widths = 1 if is_constant else np.gradient(own)
                 nuisance.append(effects[prior.channel] * prior.size / np.sqrt(widths))
+                if isinstance(prior, Constant) and not prior.is_shared:
+                    nuisance[-1] = nuisance[-1] * (runs[:, None] == np.unique(runs))
             self._blocks.append(_Block(own, rows, np.hstack(nuisance), gaps[rows]))
         self._whitenings: tuple[object, list[_Whitening]] = None, []
 
@@ -209,14 +214,13 @@ class SpectralEvidence:
     def courses(self, choices: Mapping[int, Choice]) -> dict[int, Floats]:
         """Return the posterior mean of each input at the knots."""
         found: dict[int, list[Floats]] = {place: [] for place in choices}
-        for whiten, block, run in zip(
-            self._whitened(choices), self._blocks, self._problem.runs, strict=True
-        ):
+        grids = np.split(self._problem.times, self._problem.course_starts[1:-1])
+        for whiten, block, grid in zip(self._whitened(choices), self._blocks, grids, strict=True):
             weights = whiten(whiten(block.gaps[:, :1]))[:, 0]
             for place, choice in choices.items():
                 root = choice.size * matern_root(block.nodes.tobytes(), choice.timescale)
                 at_nodes = root @ (root.T @ (self._effects(place, block).T @ weights))
-                found[place].append(np.interp(run.grid, block.nodes, at_nodes))
+                found[place].append(np.interp(grid, block.nodes, at_nodes))
         return {place: np.concatenate(parts) for place, parts in found.items()}
 
     def transient_gain(

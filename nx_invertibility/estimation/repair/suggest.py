@@ -174,7 +174,8 @@ def suggest_repairs(
         if check:
             require_little_sticking(problem)
         runs = [run.experiment for run in problem.runs]
-        if model._system.is_equilibrated and not all(run.is_steady for run in runs):
+        is_fixed = model._system.is_equilibrated and not model._system.pre_equilibration
+        if is_fixed and not all(run.is_steady for run in runs):
             warn(
                 "The initial state is the steady state of the model as it stands, and does not "
                 "follow a repair. List the states in unknown too, if that matters.",

@@ -31,6 +31,8 @@ class System:
     # The SBML document that this was read from, if any. Pickles of version 0.2.0 lack it.
     sbml: bytes | None = None
     graph: ModelGraph | None = None
+    # For a PEtab condition, the `PreEquilibration` that led to the initial states.
+    pre_equilibration: Any = None
 
     def __init__(self) -> None:
         self.symbols: dict[str, Expression] = {}
@@ -47,7 +49,7 @@ class System:
         # Only the events whose timing depends on time alone.
         self.events: list[Event] = []
         self.start_time = 0.0
-        # Whether the initial states are a steady state, found for the parameters' own values.
+        # Whether the initial states come from a pre-equilibration, be it settled or not.
         self.is_equilibrated = False
         # Values at the start time only. There they take precedence over a definition.
         self.initial: dict[Expression, Expression] = {}

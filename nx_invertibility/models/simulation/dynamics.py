@@ -6,17 +6,22 @@ parameter, they are its change.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import SAME_TIME, Floats
+from nx_invertibility.models.names import Model
 from nx_invertibility.models.simulation.doses import Doses
 from nx_invertibility.models.simulation.waveforms import Waveform
 from nx_invertibility.wording import listing
+
+NO_INPUTS: Floats = np.empty(0)
+
+_Part = TypeVar("_Part")
 
 
 class Accuracy(NamedTuple):
@@ -45,6 +50,36 @@ class RunSettings(NamedTuple):
     initial: dict[Any, float]
     is_steady: bool
     totals: dict[Any, Floats]
+
+
+class SharedEquations:
+    """What the runs of some `models` have in common, so that it is compiled once.
+
+    The `varying` parameters differ between the runs. They stay symbols in the compiled equations.
+    """
+
+    def __init__(self, models: Sequence[Model] = ()) -> None:
+        self.runs, self.varying = len(models), set(differing_parameters(models))
+        self._parts: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], _Part]) -> _Part:
+        """Return what `make` gave when the key first came up."""
+        if key not in self._parts:
+            self._parts[key] = make()
+        part: _Part = self._parts[key]
+        return part
+
+
+def differing_parameters(models: Sequence[Model]) -> list[str]:
+    """List the parameters whose value is not the same in all of the models that give one."""
+    first: dict[str, float] = {}
+    differing = (
+        name
+        for model in {id(model): model for model in models}.values()
+        for name, value in getattr(model, "parameters", {}).items()
+        if first.setdefault(name, value) != value
+    )
+    return list(dict.fromkeys(differing))
 
 
 @dataclass(frozen=True)
@@ -102,10 +137,16 @@ class Dynamics(ABC):
     acts_on: NDArray[np.bool_]
     # The typical size of each integrated state, which sets the absolute error allowed.
     sizes: Floats
+    # The times at which earlier trajectories had to be cut, to be linearised accurately.
+    refinement: Floats = np.empty(0)
 
     @abstractmethod
-    def initial_state(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """Return the state at the start, and its Jacobian with respect to the unknowns."""
+    def initial_state(self, unknowns: Floats, inputs: Floats = NO_INPUTS) -> tuple[Floats, Floats]:
+        """Return the state at the start, and its Jacobian with respect to both arguments.
+
+        `inputs` has the first values of the leading inputs. In a run that starts at rest they have
+        held those for ever, except for any input under which there would be no rest.
+        """
 
     @abstractmethod
     def advance(self, state: Floats, times: Floats, knots: Floats, inputs: Floats) -> Trajectory:
@@ -157,14 +198,14 @@ class Dynamics(ABC):
 
     def forget_mesh(self) -> None:
         """Drop what was learnt from earlier trajectories, before a quite different one."""
-        return None
+        self.refinement = np.empty(0)
 
 
 def snapped(times: Floats, fixed: Floats, span: float) -> Floats:
     """Move each time onto one of the increasing `fixed` ones, if they differ by rounding."""
     if not len(times):
         return times
-    nearest = fixed[_nearest(times, fixed)]
+    nearest = fixed[nearest_places(times, fixed)]
     # An early time keeps its own precision, however late the last one is.
     rounding = SAME_TIME * np.minimum(span, np.abs(times) + abs(fixed[0]))
     rounding = np.maximum(rounding, 4 * np.spacing(np.abs(times)))
@@ -176,7 +217,7 @@ def restarts(totals: dict[Any, Floats], times: Floats, span: float) -> NDArray[n
     table = np.zeros((len(times), len(totals)), bool)
     for column, samples in enumerate(totals.values()):
         samples = snapped(samples, times, span)
-        table[_nearest(samples[samples >= times[0]], times), column] = True
+        table[nearest_places(samples[samples >= times[0]], times), column] = True
     return table[:-1]
 
 
@@ -188,7 +229,8 @@ def no_rest_error(moving: Sequence[Any]) -> ValueError:
     )
 
 
-def _nearest(times: Floats, fixed: Floats) -> NDArray[np.intp]:
+def nearest_places(times: Floats, fixed: Floats) -> NDArray[np.intp]:
+    """Return the position of the nearest of the increasing `fixed` times, for each time."""
     return np.searchsorted((fixed[:-1] + fixed[1:]) / 2, times)
 
 

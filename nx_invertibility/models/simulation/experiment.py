@@ -15,7 +15,13 @@ from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names
 from nx_invertibility.models.recognition import is_model
 from nx_invertibility.models.simulation.doses import NO_DOSES, Doses, checked_doses
-from nx_invertibility.models.simulation.dynamics import Accuracy, Dynamics, RunSettings, Trajectory
+from nx_invertibility.models.simulation.dynamics import (
+    Accuracy,
+    Dynamics,
+    RunSettings,
+    SharedEquations,
+    Trajectory,
+)
 from nx_invertibility.models.simulation.linear_dynamics import LinearDynamics
 from nx_invertibility.models.simulation.waveforms import Waveform, known_samples, known_waveform
 
@@ -98,9 +104,10 @@ class Experiment:
         unknown: Sequence[Any],
         times: Floats,
         accuracy: Accuracy,
+        shared: SharedEquations | None = None,
     ) -> Dynamics:
         """Prepare to integrate over the increasing `times`, with unknown inputs and values."""
-        model, totals = self.model, {}
+        model, totals, shared = self.model, {}, shared or SharedEquations()
         for sensor in sensors:
             if self.names.integrand(sensor) is not None:
                 if sensor not in self.samples:
@@ -108,11 +115,11 @@ class Experiment:
                 totals[sensor] = self.samples[sensor]
         settings = RunSettings(self.known, self.doses, self.initial, self.is_steady, totals)
         if isinstance(model, LinearSystem):
-            return LinearDynamics(model, inputs, sensors, unknown, settings, times)
+            return LinearDynamics(model, inputs, sensors, unknown, settings, times, shared)
         with needs_extra("estimate"):
             from nx_invertibility.models.simulation.ode.ode_dynamics import OdeDynamics
 
-        return OdeDynamics(model, inputs, sensors, unknown, settings, times, accuracy)
+        return OdeDynamics(model, inputs, sensors, unknown, settings, times, accuracy, shared)
 
 
 def dynamic_model(given: object, caller: str) -> Model:
@@ -187,7 +194,7 @@ def nominal_trajectory(
     dynamics: Dynamics, unknowns: Floats, times: Floats, knots: Floats, inputs: Floats
 ) -> Trajectory:
     """Integrate from the initial state, and learn the states' sizes on the way."""
-    state = dynamics.initial_state(unknowns)[0]
+    state = dynamics.initial_state(unknowns, inputs[:, 0])[0]
     dynamics.require_defined(start := Trajectory(times[:1], state[None], knots, inputs))
     span = float(np.ptp(times))
     if (is_lost := _is_rounding(dynamics, start, span, _CANCELLED_AT_START)).any():

@@ -47,7 +47,7 @@ class ExactSteps:
             step = np.linalg.matrix_power(step, samples)
         return np.asarray(step[:size] * units * np.append(1 / units, factors))
 
-    def run(self, state: Floats, times: Floats, controls: Floats, sizes: Floats) -> Floats:
+    def run(self, state: Floats, times: Floats, controls: Floats) -> Floats:
         """Stand in for `Integrator.run`. B's last column is that of a constant input of 1."""
         since = (times[:-1] - controls[:, 0])[:, None]
         value, slope, bend = np.split(controls[:, 1:], 3, axis=1)

@@ -1,6 +1,7 @@
 """A linear system, advanced exactly by the matrix exponential."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from nx_invertibility.arrays import Floats, step_kinds, triangular_root
 from nx_invertibility.models.linear import LinearSystem, Matrix
 from nx_invertibility.models.names import Names, chosen_matrices
 from nx_invertibility.models.simulation.dynamics import (
+    NO_INPUTS,
     Discretisation,
     Dynamics,
     RunSettings,
+    SharedEquations,
     Trajectory,
     no_rest_error,
     restarts,
@@ -21,7 +24,7 @@ from nx_invertibility.models.simulation.dynamics import (
 )
 from nx_invertibility.models.simulation.exponential import ExactSteps, propagated
 from nx_invertibility.models.simulation.krylov import reachable_space
-from nx_invertibility.models.simulation.settling import linear_rest
+from nx_invertibility.models.simulation.settling import linear_rest, linear_shifts
 from nx_invertibility.models.simulation.waveforms import Waveform
 
 _MOST_DENSE_STATES = 100
@@ -43,6 +46,7 @@ class LinearDynamics(Dynamics):
         unknown: Sequence[Any],
         settings: RunSettings,
         times: Floats,
+        shared: SharedEquations,
     ) -> None:
         names = Names(system)
         self.state_names, self.input_names = tuple(names.states), tuple(inputs)
@@ -50,7 +54,9 @@ class LinearDynamics(Dynamics):
         self.output_names = tuple(dict.fromkeys([*sensors, *names.outputs]))
         self._known, self._totals = list(settings.known.values()), settings.totals
         self._span = float(np.ptp(times))
-        A, B, C, D = rate_matrices(system, [*inputs, *settings.known], self.output_names)
+        driven = (*inputs, *settings.known)
+        key = id(system), driven, self.output_names, tuple(self._totals)
+        A, B, C, D = shared.once(key, lambda: rate_matrices(system, driven, self.output_names))
         count = B.shape[1] + len(unknown)
         if B.shape[0] > _VERY_MANY_STATES and count > _MOST_SOURCES:
             raise ValueError(
@@ -65,6 +71,9 @@ class LinearDynamics(Dynamics):
         self._dose_times, self._amounts = doses.by_time(columns, len(dosed))
         entries = _unit_vectors(len(B), dosed)
         starts = self._starts_of(A, B, unknown, settings)
+        if settings.is_steady:
+            shifts = shared.once(("shifts", key), lambda: linear_shifts(A, B[:, : len(inputs)]))
+            starts = np.hstack([starts, shifts])
         starts[:, 0] += entries @ self._amounts[self._dose_times == times[0]].sum(axis=0)
 
         sources, reduction = np.hstack([B, entries, starts]), None
@@ -84,7 +93,8 @@ class LinearDynamics(Dynamics):
         )
         self._append_totals()
         self.sizes = np.ones(len(self._A))
-        self._exact = ExactSteps(self._A, self._B, system.dt)
+        exact = partial(ExactSteps, self._A, self._B, system.dt)
+        self._exact = shared.once(("steps", key), exact) if reduction is None else exact()
 
     def _starts_of(
         self, A: Matrix, B: Floats, unknown: Sequence[Any], settings: RunSettings
@@ -132,8 +142,11 @@ class LinearDynamics(Dynamics):
             np.einsum("ij,ij->j", moves, moves, out=own)
         return np.sqrt(variances)
 
-    def initial_state(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        return self._starts @ np.append(1, unknowns), self._starts[:, 1:]
+    def initial_state(self, unknowns: Floats, inputs: Floats = NO_INPUTS) -> tuple[Floats, Floats]:
+        factors = np.concatenate([[1], unknowns, inputs])
+        starts, given = np.zeros((len(self._A), len(factors))), self._starts[:, : len(factors)]
+        starts[:, : given.shape[1]] = given
+        return starts @ factors, starts[:, 1:]
 
     def advance(self, state: Floats, times: Floats, knots: Floats, inputs: Floats) -> Trajectory:
         breaks = np.concatenate([self._dose_times, *(wave.breaks for wave in self._known)])

@@ -88,3 +88,15 @@ def linear_rest(A: Matrix, forcing: Floats, starts: Floats) -> tuple[Floats, NDA
             if not is_moving.any():
                 return states * units[:, None], is_moving
     return states * units[:, None], is_moving
+
+
+def linear_shifts(A: Matrix, B: Floats) -> Floats:
+    """Return how far each constant input of size 1 moves the rest of ``A x + B w``.
+
+    An input under which there is no rest, as when it feeds a conserved total, gets zeros.
+    """
+    shifts = np.zeros(B.shape)
+    for column in np.flatnonzero(B.any(axis=0)):
+        shift, is_moving = linear_rest(A, B[:, [column]], shifts[:, [column]])
+        shifts[:, column] = 0 if is_moving.any() else shift[:, 0]
+    return shifts

@@ -1,5 +1,7 @@
 """The steady state that a model approaches, found with SciPy so that reading needs no CasADi."""
 
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +9,16 @@ from numpy.typing import NDArray
 from scipy.integrate import BDF
 
 from nx_invertibility.arrays import Floats
+from nx_invertibility.errors import warn
+from nx_invertibility.models.expressions.definitions import substitute
 from nx_invertibility.models.expressions.numeric import NumericFunction
-from nx_invertibility.models.expressions.operations import TIME, Expression, symbols_in
+from nx_invertibility.models.expressions.operations import TIME, Expression, exact, symbols_in
+from nx_invertibility.models.expressions.system import System
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.models.signals import drive
 from nx_invertibility.models.simulation.events.timeline import Jump, timeline
 from nx_invertibility.models.simulation.settling import settle
+from nx_invertibility.wording import listing
 
 _RELATIVE_TOLERANCE = 1e-8
 _ABSOLUTE_TOLERANCE = 1e-13
@@ -34,6 +40,7 @@ class SteadyState(NamedTuple):
     values: dict[str, float]
     unsettled: list[str]
     time: float
+    has_switches: bool
 
 
 def steady_state(model: OdeModel) -> SteadyState:
@@ -45,6 +52,61 @@ def steady_state(model: OdeModel) -> SteadyState:
     return run.result(settle(run))
 
 
+@dataclass(frozen=True)
+class PreEquilibration:
+    """How a PEtab condition's initial states came about, so that they can follow a change.
+
+    The earlier condition has the `initial` entries in place of the system's, and only its first
+    `events`. The two conditions set the `fixed` parameters. The model was at rest in the `states`
+    at the `time`, and `after` has the states that go on from there, as formulas in those at rest.
+    `source` holds the formulas for which all that was computed. Users' pickles name this class.
+    """
+
+    initial: dict[Expression, Expression | None]
+    events: int
+    fixed: frozenset[str]
+    after: dict[str, Expression]
+    states: dict[str, float]
+    time: float
+    has_switches: bool
+    source: tuple[dict[Expression, Expression], ...]
+
+    def holds_for(self, system: System) -> bool:
+        """Say whether the system is unchanged since then."""
+        return self.source == formulas_of(system)
+
+    def system_of(self, system: System) -> System:
+        """Return the system under the earlier condition."""
+        earlier, entries = system.copy(), system.initial | self.initial
+        earlier.initial = {symbol: one for symbol, one in entries.items() if one is not None}
+        earlier.events, earlier.start_time = system.events[: self.events], 0.0
+        earlier.pre_equilibration = None
+        return earlier
+
+    def renew(self, system: System, given: Collection[str]) -> None:
+        """Update the initial states of a system in which the user has `given` some values."""
+        after = {name: formula for name, formula in self.after.items() if name not in given}
+        rest = None
+        if set(given) - self.fixed - self.states.keys():
+            rest = steady_state(OdeModel._from_system(self.system_of(system)))
+            if rest.unsettled:
+                warn(
+                    f"With these values the pre-equilibration reaches no steady state in "
+                    f"{listing(rest.unsettled)}. The values at time {rest.time:.3g} are taken."
+                )
+        states = {name: rest.values[name] for name in self.states} if rest else self.states
+        values = {system.symbols[name]: exact(value) for name, value in states.items()}
+        for name, formula in after.items():
+            system.initial[system.symbols[name]] = substitute(formula, values)
+        renewed = replace(self, after=after, states=states, source=formulas_of(system))
+        system.pre_equilibration = None if rest and rest.unsettled else renewed
+
+
+def formulas_of(system: System) -> tuple[dict[Expression, Expression], ...]:
+    """Return a copy of all that a steady state depends on."""
+    return dict(system.derivatives), dict(system.definitions), dict(system.initial)
+
+
 class _Run:
     def __init__(self, model: OdeModel) -> None:
         if lacking := [name for name in model.states if name not in model.initial]:
@@ -52,6 +114,7 @@ class _Run:
         self._names, self._symbols = model.states, model._system.states()
         self._values = {name: np.float64(value) for name, value in model.parameters.items()}
         self._assigned: set[str] = set()
+        self._has_switches = False
         used = set().union(*map(symbols_in, model.rhs.values()))
         self._parameters = [symbol for symbol in used - {TIME} if symbol.name in self._values]
         self._rates = NumericFunction(
@@ -80,6 +143,7 @@ class _Run:
         jumps: dict[float, list[Jump]] = {}
         for jump in events.jumps:
             jumps.setdefault(jump.time, []).append(jump)
+        self._has_switches |= any(time > 0 for time in (*events.switches, *jumps))
         for stop in sorted(
             time for time in {*events.switches, *jumps, horizon} if time > self._horizon
         ):
@@ -162,4 +226,4 @@ class _Run:
         values = {name: float(self._values[name]) for name in sorted(self._assigned)}
         values |= dict(zip(self._names, self.state.tolist(), strict=True))
         unsettled = [self._names[at] for at in np.flatnonzero(is_moving)]
-        return SteadyState(values, unsettled, self._time)
+        return SteadyState(values, unsettled, self._time, self._has_switches)

@@ -43,6 +43,11 @@ class Waveform:
         coefficients = np.array([values[is_piece], slopes, np.zeros(len(slopes))])
         return cls(times[is_piece], coefficients, np.unique(times[~is_piece]))
 
+    @classmethod
+    def constant(cls, value: float) -> "Waveform":
+        """Hold one value at all times."""
+        return cls(np.zeros(1), np.array([[value], [0], [0]], float), at_rest=value)
+
     def expanded(self, origins: Floats, inside: Floats) -> Floats:
         """Return the coefficients about `origins` of the pieces that hold at the times `inside`."""
         pieces = np.maximum(np.searchsorted(self.breaks, inside, side="right") - 1, 0)

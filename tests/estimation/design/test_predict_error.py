@@ -274,7 +274,7 @@ def test_the_result_pickles_escapes_and_draws(tmp_path):
         ({"size": np.inf}, "finite"),
         ({"timescale": 1e-6}, "too short"),
         ({"start": 5}, "before the initial state"),
-        ({"times": [3, 3]}, "two times"),
+        ({"times": []}, "times is empty"),
         ({"times": [0, np.nan]}, "nan"),
         ({"sensors": []}, "at least one"),
         ({"inputs": ["x1", "x1"]}, "twice"),

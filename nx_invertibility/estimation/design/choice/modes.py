@@ -7,7 +7,7 @@ standard normal distribution.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Self
 
 import numpy as np
@@ -28,7 +28,8 @@ _ENTRIES_AT_ONCE = 2**22
 class Modes:
     """`shapes` has each input's modes on the grid, as columns, for an input of size 1.
 
-    `shares` is each mode's part of the prior's variance, in the mean over inputs and span.
+    Each of the problem's courses has its own modes, in the same columns. `shares` has a row for
+    each course, with each mode's part of the prior's variance in the mean over inputs and time.
     """
 
     plan: Plan
@@ -38,11 +39,22 @@ class Modes:
     @classmethod
     def of(cls, plan: Plan, neglected: float) -> Self:
         """Leave out about this share of the variance, unless that takes too many modes."""
-        grid, weights, timescales = plan.problem.times, plan.time_weights, plan.timescales
-        most = max(_MOST_MODES // len(timescales), 1)
-        found = {one: _leading(grid, weights, one, neglected)[:, :most] for one in set(timescales)}
+        problem, weights, timescales = plan.problem, plan.time_weights, plan.timescales
+        most, found = max(_MOST_MODES // len(timescales), 1), {}
+        for timescale in set(timescales):
+            parts, alike = [], {}
+            for first, end in pairwise(problem.course_starts):
+                grid, own = problem.course_times[first:end], weights[first:end]
+                if (key := grid.tobytes()) not in alike:
+                    alike[key] = _leading(grid, own / own.sum(), timescale, neglected)[:, :most]
+                parts.append(alike[key])
+            width = max(part.shape[1] for part in parts)
+            found[timescale] = np.vstack(
+                [np.pad(one, [(0, 0), (0, width - one.shape[1])]) for one in parts]
+            )
         shapes = [found[timescale] for timescale in timescales]
-        return cls(plan, shapes, weights @ np.hstack(shapes) ** 2 / len(shapes))
+        variances = weights[:, None] * np.hstack(shapes) ** 2 / len(shapes)
+        return cls(plan, shapes, np.add.reduceat(variances, problem.course_starts[:-1]))
 
     @property
     def neglected(self) -> float:
@@ -63,47 +75,54 @@ class Modes:
             values[:, channel, ends[channel] : ends[channel + 1]] = prior.size * shape
         return values
 
-    def sensor_terms(self, sensors: Sequence[int], weakest: float = 0) -> list[Floats]:
-        """Return for each sensor a matrix H such that it adds H'H to the information matrix.
+    def sensor_terms(self, sensors: Sequence[int], weakest: float = 0) -> list[list[Floats]]:
+        """Return for each course and sensor an H, such that it adds H'H to the information matrix.
 
         The columns are the modes, then the unknown values over their prior's spread. Combinations
         of samples whose response is less than `weakest` times their noise are left out.
         """
         linear, observations = self.plan.linear, self.plan.problem.observations
         channels, width = list(range(linear.problem.channels)), self.courses(slice(0, 1)).shape[2]
-        terms = dict.fromkeys(sensors, np.empty((0, width)))
+        starts, count = linear.problem.course_starts, len(linear.problem.sensors)
+        terms = [dict.fromkeys(sensors, np.empty((0, width))) for _ in starts[1:]]
         parts = linear.responses(channels, self.courses)
         # Few long parts need fewer rotations than many short ones.
         while batch := list(islice(parts, _PARTS_AT_ONCE)):
             first, part = batch[0][0], np.concatenate([part for _, part in batch])
-            groups = len(terms) * len(part) * width // _ENTRIES_AT_ONCE + 1
-            for group in np.array_split(list(terms), min(groups, len(terms))):
+            groups = len(sensors) * len(part) * width // _ENTRIES_AT_ONCE + 1
+            for group in np.array_split(list(sensors), min(groups, len(sensors))):
                 checkpoint()
-                among = np.isin(np.arange(len(linear.problem.sensors)), group)
+                among = np.isin(np.arange(count), group)
                 entries, changes = linear.observed(channels, first, part, among)
-                weights, of = self.plan.weights[entries], observations.sensors[entries]
+                courses = np.searchsorted(starts, observations.knots[entries], "right") - 1
+                weights, keys = (
+                    self.plan.weights[entries],
+                    courses * count + observations.sensors[entries],
+                )
                 order = np.flatnonzero(weights > 0)
-                order = order[np.argsort(of[order], kind="stable")]
-                rows = changes[order] * weights[order, None]
-                ends = np.searchsorted(of[order], [group, group + 1]).T.tolist()
-                for sensor, (begin, end) in zip(group.tolist(), ends, strict=True):
-                    own = np.vstack([terms[sensor], rows[begin:end]])
-                    terms[sensor] = _compressed(own, weakest)
-        return list(terms.values())
+                order = order[np.argsort(keys[order], kind="stable")]
+                distinct, firsts = np.unique(keys[order], return_index=True)
+                pieces = np.split(changes[order] * weights[order, None], firsts)[1:]
+                for key, rows in zip(distinct.tolist(), pieces, strict=True):
+                    own, sensor = terms[key // count], key % count
+                    own[sensor] = _compressed(np.vstack([own[sensor], rows]), weakest)
+        return [list(own.values()) for own in terms]
 
     def singular_values(self, sensors: Sequence[int]) -> Floats:
         """Return those of the map from the modes to the samples over their noise, largest first."""
-        rows = np.vstack(self.sensor_terms(sensors))[:, : len(self.shares)]
-        if not np.isfinite(rows).all():
+        blocks = [
+            np.vstack(terms)[:, : self.shares.shape[1]] for terms in self.sensor_terms(sensors)
+        ]
+        if not all(np.isfinite(rows).all() for rows in blocks):
             return np.empty(0)
-        return np.asarray(np.linalg.svd(rows, compute_uv=False))
+        return -np.sort(-np.concatenate([np.linalg.svd(rows, compute_uv=False) for rows in blocks]))
 
 
 def _leading(grid: Floats, weights: Floats, timescale: float, neglected: float) -> Floats:
     nodes, node_weights = grid, weights
     if len(grid) > _MOST_NODES:
         count = int(np.clip(60 * np.ptp(grid) / timescale, 200, _MOST_NODES))
-        nodes, node_weights = np.linspace(grid[0], grid[-1], count), np.full(count, 1 / count)
+        nodes, node_weights = np.linspace(grid.min(), grid.max(), count), np.full(count, 1 / count)
     roots = np.sqrt(node_weights)[:, None]
     among = roots * matern_covariance(nodes[:, None] - nodes, timescale) * roots.T
     variances, vectors = np.linalg.eigh(among)

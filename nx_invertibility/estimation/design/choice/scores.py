@@ -72,24 +72,40 @@ class ModeScores(Scores):
     """Each sensor adds its own term to the information matrix of the prior's leading modes.
 
     The variance of the other modes counts as unlearnt. `is_usable` is false after an overflow.
+    Each course of the inputs is rated by itself, with the unknown values as its own.
     """
 
     def __init__(self, plan: Plan, neglected: float) -> None:
         super().__init__(plan)
         modes = Modes.of(plan, neglected)
-        self.neglected, self._roots = modes.neglected, np.sqrt(modes.shares)[:, None]
-        self._terms = modes.sensor_terms(range(len(plan.problem.sensors)), np.sqrt(10 * neglected))
-        self._width = width = self._terms[0].shape[1]
-        self.is_usable = all(np.abs(term).max(initial=0) < 1e100 for term in self._terms)
-        rows = np.mean([len(term) for term in self._terms])
-        operations = 4 * rows * width * (width + rows) + _OVERHEAD_OF_A_SET
+        terms = modes.sensor_terms(range(len(plan.problem.sensors)), np.sqrt(10 * neglected))
+        self.neglected, every = modes.neglected, [term for own in terms for term in own]
+        self._courses = [_Information(*pair) for pair in zip(terms, modes.shares, strict=True)]
+        self.is_usable = all(np.abs(term).max(initial=0) < 1e100 for term in every)
+        rows, width = np.mean([len(term) for term in every]), every[0].shape[1]
+        operations = len(terms) * (4 * rows * width * (width + rows) + _OVERHEAD_OF_A_SET)
         self.cheap = int(min(_CHEAP_OPERATIONS / operations, _MOST_SETS))
 
     def of(self, sensors: Iterable[int]) -> float:
+        chosen = list(sensors)
+        return self.neglected + sum(course.variance(chosen) for course in self._courses)
+
+    def _with_each(self, base: frozenset[int], candidates: list[int]) -> Floats:
+        variances = np.sum([one.with_each(base, candidates) for one in self._courses], axis=0)
+        return np.asarray(self.neglected + variances.clip(1e-16))
+
+
+class _Information:
+    """What the sensors' `terms` tell of one course, whose modes have these `shares`."""
+
+    def __init__(self, terms: list[Floats], shares: Floats) -> None:
+        self._terms, self._roots, self._width = terms, np.sqrt(shares)[:, None], terms[0].shape[1]
+
+    def variance(self, sensors: Iterable[int]) -> float:
         return self._variance(self._covariance_root(sensors))
 
     def _variance(self, root: Floats) -> float:
-        return self.neglected + float(np.sum((self._roots * root[: len(self._roots)]) ** 2))
+        return float(np.sum((self._roots * root[: len(self._roots)]) ** 2))
 
     def _covariance_root(self, sensors: Iterable[int]) -> Floats:
         triangle = np.eye(self._width, order="F")
@@ -98,7 +114,7 @@ class ModeScores(Scores):
                 triangle = lapack.dtpqrt(0, min(_LAPACK_BLOCK, self._width), triangle, rows)[0]
         return np.asarray(lapack.dtrtri(triangle)[0])
 
-    def _with_each(self, base: frozenset[int], candidates: list[int]) -> Floats:
+    def with_each(self, base: frozenset[int], candidates: list[int]) -> Floats:
         """Update the covariance by the matrix inversion lemma, in batches of like height."""
         root = self._covariance_root(base)
         heights = np.array([len(self._terms[place]) for place in candidates])
@@ -119,4 +135,4 @@ class ModeScores(Scores):
             innovation += np.eye(height)
             learnt = np.linalg.solve(innovation, effects @ effects.swapaxes(1, 2))
             gains[batch] = np.trace(learnt, axis1=1, axis2=2)
-        return np.asarray((self._variance(root) - gains.clip(0)).clip(self.neglected + 1e-16))
+        return np.asarray(self._variance(root) - gains.clip(0))

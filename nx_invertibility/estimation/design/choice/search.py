@@ -226,18 +226,6 @@ class Search:
         for leaving in (*combinations(choice, 1), *combinations(choice, 2)):
             for per in (None, prices):
                 yield self._filled(_without(choice, leaving), outside, prices, budget, per)
-        if len(self._candidates) <= _MANY_CANDIDATES:
-            for place in outside:
-                with_room = self._making_room(choice, place, prices, budget)
-                yield self._filled(with_room, pool, prices, budget, prices)
-
-    def _making_room(self, choice: Choice, entering: int, prices: Floats, budget: float) -> Choice:
-        """Add a sensor, and drop those that lose least per price until the budget holds."""
-        while not _fits(_price(prices, (*choice, entering)), budget):
-            now, paid = self.variance((*choice, entering)), [p for p in choice if prices[p]]
-            losses = [self.with_each(_without(choice, [p]), [entering])[0] - now for p in paid]
-            choice = _without(choice, [paid[int(np.argmin(losses / prices[paid]))]])
-        return (*choice, entering)
 
 
 def _full_sets(offered: list[int], prices: Floats, budget: float) -> Iterator[Choice]:

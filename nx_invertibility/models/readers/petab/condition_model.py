@@ -6,13 +6,12 @@ from typing import Any, Self
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.errors import FormatError
 from nx_invertibility.models.conditions import Conditions
-from nx_invertibility.models.expressions.definitions import substitute
-from nx_invertibility.models.expressions.operations import exact, symbols_in
+from nx_invertibility.models.expressions.operations import Expression, exact, symbols_in
 from nx_invertibility.models.expressions.system import System
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.models.readers.petab.experiments import Experiments
 from nx_invertibility.models.readers.petab.observables import Observables
-from nx_invertibility.models.readers.petab.periods import apply_periods
+from nx_invertibility.models.readers.petab.periods import Rests, apply_periods
 from nx_invertibility.models.readers.petab.problem_file import Problem
 from nx_invertibility.models.readers.petab.scope import Scope
 
@@ -31,51 +30,59 @@ class WholeProblem:
 
     def models(self) -> dict[str, OdeModel]:
         """Return a model for each condition. Each has the sensors of all."""
-        parts = {}
+        parts, rests = {}, dict[Any, Any]()
         for name in self.measured:
             checkpoint()
             system = self.system.copy()
-            parts[name] = system, _enter(self.problem, system, name, True, self.values)
+            parts[name] = system, _enter(self.problem, system, name, rests, self.values)
         owners = {row.sensor: system for system, own in parts.values() for row in own.rows}
-        for system, _ in parts.values():
+        formulas = {id: owner.writer()(owner.symbols[id]) for id, owner in owners.items()}
+        starts = {id(owner): owner.at_start() for owner in {*owners.values()}}
+        for system, own in parts.values():
+            checkpoint()
+            measured, start = {row.sensor for row in own.rows}, system.at_start()
             for sensor, owner in owners.items():
-                if sensor not in system.outputs:
-                    _adopt(system, sensor, owner)
+                values = {} if sensor in measured else starts[id(owner)]
+                _adopt(system, start, sensor, formulas[sensor], values)
+            if system.pre_equilibration:
+                system.pre_equilibration.renew(system, ())
         return {name: OdeModel._from_system(*part) for name, part in parts.items()}
 
 
-def _adopt(system: System, sensor: str, owner: System) -> None:
-    """Make a sensor an output. If the system does not define it, it does as its owner."""
-    if sensor not in system.symbols or (system is not owner and _lacks_values(system, sensor)):
-        formula = owner.writer()(owner.symbols[sensor])
-        constants = {
-            symbol: value
-            for name, value in owner.at_start().items()
-            if (symbol := owner.symbols[name]) not in owner.derivatives
-        }
-        symbol = system.symbols[sensor] if sensor in system.symbols else system.declare(sensor)
-        system.definitions[symbol] = substitute(formula, constants)
+def _adopt(
+    system: System,
+    start: dict[str, Expression],
+    sensor: str,
+    formula: Expression,
+    values: dict[str, Expression],
+) -> None:
+    """Make a sensor an output. What the system lacks for that, it takes from one that measures it.
+
+    `start` has the system's own values. The formula stays one for all, so it is compiled once.
+    """
+    if sensor not in system.symbols:
+        system.definitions[system.declare(sensor)] = formula
+    for symbol in symbols_in(system.writer()(system.symbols[sensor])) - system.derivatives.keys():
+        if symbol.name in values and start.get(symbol.name, symbol) == symbol:
+            system.symbols.setdefault(symbol.name, symbol)
+            system.initial[symbol] = values[symbol.name]
     system.outputs[sensor] = system.symbols[sensor]
-
-
-def _lacks_values(system: System, sensor: str) -> bool:
-    return not symbols_in(system.writer()(system.symbols[sensor])).isdisjoint(
-        symbol for symbol in system.varied if symbol not in system.derivatives
-    )
 
 
 def assemble(
     problem: Problem, system: System, condition: str | None, *, equilibrate: bool
 ) -> OdeModel:
     """Enter the tables into the SBML model's system, and write it out."""
-    return OdeModel._from_system(system, _enter(problem, system, condition, equilibrate, {}))
+    return OdeModel._from_system(
+        system, _enter(problem, system, condition, {} if equilibrate else None, {})
+    )
 
 
 def _enter(
     problem: Problem,
     system: System,
     condition: str | None,
-    equilibrate: bool,
+    rests: "Rests | None",
     values: dict[str, Any],
 ) -> Conditions:
     untouched, scope = system.copy(), Scope(problem, system)
@@ -98,7 +105,7 @@ def _enter(
         measured = tuple(name for name, one in experiments.by_id.items() if one.rows)
         whole = WholeProblem(problem, untouched, measured) if any(measured) else None
     else:
-        apply_periods(scope, experiments, chosen, equilibrate=equilibrate)
+        apply_periods(scope, experiments, chosen, rests)
     try:
         measurements, fault = observables.measurements(rows), None
     except FormatError as error:

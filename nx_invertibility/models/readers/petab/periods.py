@@ -1,6 +1,7 @@
 """An experiment's periods as initial values, a pre-equilibration and timed events."""
 
 import math
+from typing import TYPE_CHECKING, TypeAlias
 
 from nx_invertibility.errors import warn
 from nx_invertibility.models.expressions.definitions import substitute
@@ -18,11 +19,16 @@ from nx_invertibility.models.readers.petab.experiments import PRE_EQUILIBRATION,
 from nx_invertibility.models.readers.petab.scope import Scope
 from nx_invertibility.wording import listing
 
+if TYPE_CHECKING:
+    from nx_invertibility.models.simulation.steady_state import SteadyState
+
 Values = dict[Expression, Expression]
+# The steady states found so far, by the initial values and parameters that they come from.
+Rests: TypeAlias = "dict[frozenset[tuple[Expression, Expression]], SteadyState]"
 
 
-def apply_periods(scope: Scope, experiments: Experiments, name: str, *, equilibrate: bool) -> None:
-    """Write an experiment into the system. A graph has no need to `equilibrate`."""
+def apply_periods(scope: Scope, experiments: Experiments, name: str, rests: "Rests | None") -> None:
+    """Write an experiment into the system. Without `rests`, as for a graph, none is sought."""
     system, periods = scope.system, {}
     for time, conditions in sorted(experiments.by_id[name].periods.items()):
         periods[time] = {
@@ -35,14 +41,7 @@ def apply_periods(scope: Scope, experiments: Experiments, name: str, *, equilibr
     if before is None:
         _initialise(system, first)
     else:
-        rested = system.copy()
-        _initialise(rested, before)
-        steady = _steady_values(rested, f"{scope.problem.source}, {name!r}") if equilibrate else {}
-        if scope.problem.version == "1":
-            _restart_version_1(system, rested, steady, first)
-        else:
-            _restart_version_2(system, rested, steady, first, start)
-        system.is_equilibrated = True
+        _pre_equilibrate(scope, name, before, first, start, rests)
     system.start_time = start
     for time, changes in periods.items():
         if defined := [target.name for target in changes if target in system.definitions]:
@@ -66,27 +65,71 @@ def _initialise(system: System, changes: Values) -> None:
             system.initial[target] = substitute(new, {target: own.get(target, target)})
 
 
-def _steady_values(system: System, place: str) -> Values:
+def _pre_equilibrate(
+    scope: Scope, name: str, before: Values, first: Values, start: float, rests: "Rests | None"
+) -> None:
+    """Start the condition `first` where the condition `before` comes to rest."""
+    system, rested, rest, steady = scope.system, scope.system.copy(), None, {}
+    _initialise(rested, before)
+    if rests is not None:
+        rest = _rest(rested, f"{scope.problem.source}, {name!r}", rests)
+        values = rest.values if rest else dict.fromkeys(rested.rates(), math.nan)
+        steady = {system.symbols[id]: exact(values[id]) for id in values if id in system.symbols}
+    after = {state: state for state in system.states() if state not in first}
+    if scope.problem.version == "1":
+        _restart_version_1(system, rested, steady, first)
+    else:
+        after |= _restart_version_2(system, rested, steady, first, start)
+    system.is_equilibrated = True
+    if rest is None or rest.unsettled:
+        return
+    from nx_invertibility.models.simulation.steady_state import PreEquilibration, formulas_of
+
+    system.pre_equilibration = PreEquilibration(
+        {
+            symbol: rested.initial.get(symbol)
+            for symbol in (*before, *first, *system.states(), *system.initial)
+            if symbol in before
+            or symbol in first
+            or symbol in system.derivatives
+            or rested.initial.get(symbol) != system.initial[symbol]
+        },
+        len(system.events),
+        frozenset(one.name for one in (*before, *first) if one not in system.derivatives),
+        {state.name: formula for state, formula in after.items()},
+        {state.name: rest.values[state.name] for state in system.states()},
+        rest.time,
+        rest.has_switches,
+        formulas_of(system),
+    )
+
+
+def _rest(system: System, place: str, rests: Rests) -> "SteadyState | None":
     """Return the steady state. A failure only warns, since the equations still hold."""
     from nx_invertibility.models.simulation.steady_state import steady_state
 
-    model = OdeModel._from_system(system)
+    # Conditions differ in what they measure too, which has no bearing on the rest.
+    write_out = system.writer()
+    events = [event.written_out(write_out) for event in system.events]
+    formulas = [*map(write_out, system.derivatives.values()), *system.derivatives]
+    formulas += [one for e in events for one in (*e.timing_symbols(), *e.assignments.values())]
+    used = set().union(*map(symbols_in, formulas))
+    key = frozenset(item for item in _start_values(system).items() if item[0] in used)
     try:
-        values, unsettled, time = steady_state(model)
+        if key not in rests:
+            rests[key] = steady_state(OdeModel._from_system(system))
     except ValueError as error:
         warn(
             f"{place}: The pre-equilibration fails. {error} The states have no initial values; "
             "give them with initial=."
         )
-        return dict.fromkeys(system.states(), exact(math.nan))
-    if unsettled:
+        return None
+    if (rest := rests[key]).unsettled:
         warn(
-            f"{place}: The pre-equilibration reaches no steady state in {listing(unsettled)}. "
-            f"The values at time {time:.3g} are taken; give others with initial=."
+            f"{place}: The pre-equilibration reaches no steady state in {listing(rest.unsettled)}. "
+            f"The values at time {rest.time:.3g} are taken; give others with initial=."
         )
-    return {
-        system.symbols[id]: exact(value) for id, value in values.items() if id in system.symbols
-    }
+    return rest
 
 
 def _restart_version_1(system: System, rested: System, steady: Values, changes: Values) -> None:
@@ -100,9 +143,12 @@ def _restart_version_1(system: System, rested: System, steady: Values, changes: 
 
 def _restart_version_2(
     system: System, rested: System, steady: Values, changes: Values, start: float
-) -> None:
-    """Go on from the steady state with the condition's changes, all computed before any is made."""
-    system.initial = rested.initial
+) -> Values:
+    """Go on from the steady state with the condition's changes, all computed before any is made.
+
+    Return the changed states as formulas in the states at rest.
+    """
+    system.initial = dict(rested.initial)
     _overwrite(system, steady)
     present = {**_start_values(system), TIME: exact(start)}
     write_out = system.writer()
@@ -111,6 +157,9 @@ def _restart_version_2(
     numbers = {symbol: present[symbol] for symbol in changing if symbol in present}
     new = {target: substitute(write_out(formula), numbers) for target, formula in changes.items()}
     _overwrite(system, new, start)
+    others = {symbol: one for symbol, one in numbers.items() if symbol not in system.derivatives}
+    states = changes.keys() & system.derivatives.keys()
+    return {state: substitute(write_out(changes[state]), others) for state in states}
 
 
 def _overwrite(system: System, values: Values, start: float = 0.0) -> None:

@@ -13,7 +13,6 @@ from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.models.expressions.operations import TIME, Expression, symbols_in
 from nx_invertibility.models.signals import DrivenModel
 from nx_invertibility.models.simulation.dynamics import Accuracy
-from nx_invertibility.models.simulation.events.timeline import Jump
 from nx_invertibility.models.simulation.ode.functions import PointFunction, column
 from nx_invertibility.models.simulation.ode.interrupts import deferred_interrupt
 from nx_invertibility.models.simulation.ode.translation import Translator
@@ -29,7 +28,7 @@ class CompiledModel:
     Last come the `totals`: sensors that are measured as the integral of their formula.
 
     The inputs are the unknown ones, as changes from the model's own values, then the known ones.
-    Where a name is both, they add up.
+    Where a name is both, they add up. The `varying` parameters get their values from each run.
     """
 
     @deferred_interrupt()
@@ -40,6 +39,7 @@ class CompiledModel:
         known: Sequence[str],
         constants: Sequence[str],
         totals: Sequence[str],
+        varying: Sequence[str],
         accuracy: Accuracy,
     ) -> None:
         model = driven.model
@@ -48,13 +48,15 @@ class CompiledModel:
         self.states = casadi.SX.sym("x", len(self.names))
         self.inputs = casadi.SX.sym("w", len(inputs) + len(known))
         self.sizes = casadi.SX.sym("sizes", len(self.names))
-        self._point = casadi.vertcat(self.time, self.states, self.inputs)
+        self.parameters = casadi.SX.sym("p", len(varying))
+        self._point = casadi.vertcat(self.time, self.states, self.inputs, self.parameters)
         floors = self.sizes * (accuracy.absolute / accuracy.relative)
         self._layers = _LAYER_WIDTH * accuracy.relative**0.5 * (casadi.fabs(self.states) + floors)
         self._variables = self._point[1 : 1 + len(self.names) + len(inputs)]
         meanings: dict[Expression, Any] = {TIME: self.time}
         for name, value in model.parameters.items():
             meanings[sympy.Symbol(name)] = casadi.SX(value)
+        meanings |= {sympy.Symbol(name): self.parameters[at] for at, name in enumerate(varying)}
         symbols = map(model._system.symbol, self.names)
         meanings |= zip(symbols, casadi.vertsplit(self.states), strict=True)
         # A parameter without a value is taken to vary around 0.
@@ -97,27 +99,36 @@ class CompiledModel:
             casadi.vertcat(self.rates, self._sensors), self._variables
         )
         self.has_affine_rates = casadi.is_linear(self.rates, self.states) and not self._ramps
-        self._jumps: dict[frozenset[Any], PointFunction] = {}
+        self._assignments: dict[frozenset[Any], PointFunction] = {}
 
-    @deferred_interrupt()
-    def constant_coefficients(self) -> tuple[Floats, Floats] | None:
+    def constant_coefficients(self, parameters: Floats) -> tuple[Floats, Floats] | None:
         """Return A and B if the rates are ``A x + B [inputs; 1]`` at all times."""
+        if self._coefficients is None:
+            return None
+        values = self._coefficients.matrices(np.append(0.0, parameters)[None])[0]
+        return values[:, : len(self.names)], values[:, len(self.names) :]
+
+    @cached_property
+    @deferred_interrupt()
+    def _coefficients(self) -> PointFunction | None:
         variables = casadi.vertcat(self.states, self.inputs)
         is_linear = casadi.is_linear(self.rates, variables) and not self._ramps
         if not is_linear or casadi.depends_on(self.rates, self.time):
             return None
         terms = casadi.horzcat(casadi.jacobian(self.rates, variables), self.rates)
-        values = PointFunction(variables, terms).matrices(np.zeros((1, variables.numel())))[0]
-        return values[:, : len(self.names)], values[:, len(self.names) :]
+        at_zero = casadi.substitute(terms, variables, casadi.SX.zeros(variables.shape))
+        return PointFunction(casadi.vertcat(self.time, self.parameters), at_zero)
 
     def _layer_width(self, value: Any) -> Any:
         slopes = casadi.fabs(casadi.gradient(casadi.SX(value), self.states))
         return casadi.dot(slopes, self._layers)
 
-    def points(self, times: Any, states: Floats, inputs: Floats, sizes: Floats) -> Floats:
+    def points(
+        self, times: Any, states: Floats, inputs: Floats, parameters: Floats, sizes: Floats
+    ) -> Floats:
         """Return the rows at which the functions here are evaluated."""
-        layers = [np.broadcast_to(sizes, states.shape)] if self._ramps else []
-        return np.column_stack([times, states, inputs, *layers])
+        fixed = np.append(parameters, sizes) if self._ramps else parameters
+        return np.column_stack([times, states, inputs, np.tile(fixed, (len(states), 1))])
 
     def translate(self, name: str, formula: Expression) -> Any:
         """Translate a formula, and name it in any error."""
@@ -164,21 +175,16 @@ class CompiledModel:
         """How far each state must move to cross a switch's layer."""
         return PointFunction(self._point, self._layers)
 
-    def jump_terms(self, jump: Jump) -> PointFunction:
-        """The state after an event, with its Jacobian."""
-        key = frozenset(jump.assignments.items())
-        if key not in self._jumps:
-            self._jumps[key] = self.assignment_terms(jump.assignments)
-        return self._jumps[key]
-
-    @deferred_interrupt()
     def assignment_terms(self, assignments: Mapping[str, Expression]) -> PointFunction:
         """The state after some of its entries got new values, with its Jacobian."""
-        after = [
-            self.translate(name, assignments[name]) if name in assignments else self.states[place]
-            for place, name in enumerate(self.names)
-        ]
-        return self._with_jacobian(column(after))
+        if (key := frozenset(assignments.items())) not in self._assignments:
+            with deferred_interrupt():
+                after = [
+                    self.translate(name, assignments[name]) if name in assignments else own
+                    for name, own in zip(self.names, casadi.vertsplit(self.states), strict=True)
+                ]
+                self._assignments[key] = self._with_jacobian(column(after))
+        return self._assignments[key]
 
     @deferred_interrupt()
     def _with_jacobian(self, values: Any) -> PointFunction:

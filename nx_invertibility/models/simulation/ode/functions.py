@@ -43,3 +43,8 @@ class PointFunction:
             run()
             values[:, self._rows, self._columns] = entries
         return values
+
+
+def finite(derivatives: Floats) -> Floats:
+    """A derivative without a value, such as that of a logarithm at 0, counts as 0."""
+    return np.where(np.isfinite(derivatives), derivatives, 0.0)

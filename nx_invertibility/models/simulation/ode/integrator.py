@@ -21,17 +21,26 @@ from nx_invertibility.models.simulation.ode.interrupts import deferred_interrupt
 _MOST_WORK_A_CALL, _WORK_OF_A_STEP = 10**8, 500
 # A call can cover more times if it gives up after this many steps between two of them.
 _FEW_STEPS = 200
-_KEPT_SOLVERS = 64
+# A solver serves one list of times, and each run has a few of its own.
+_KEPT_SOLVERS, _KEPT_FOR_A_RUN = 64, 8
 # CVODES squares the states and slopes over their tolerances, which must not overflow.
 _OVERFLOW = 1e120
 
 
 class Integrator:
-    """Integrates ``dx/dt = rates(t, x, u)``, where each input is a parabola on each interval."""
+    """Integrates ``dx/dt = rates(t, x, u, p)``, where each input is a parabola on each interval."""
 
     @deferred_interrupt()
     def __init__(
-        self, time: Any, states: Any, sizes: Any, inputs: Any, rates: Any, accuracy: Accuracy
+        self,
+        time: Any,
+        states: Any,
+        sizes: Any,
+        inputs: Any,
+        parameters: Any,
+        rates: Any,
+        accuracy: Accuracy,
+        runs: int,
     ) -> None:
         self._accuracy = accuracy
         elapsed, origin = casadi.SX.sym("elapsed"), casadi.SX.sym("origin")
@@ -43,29 +52,33 @@ class Integrator:
         inside = casadi.fmin(casadi.fmax(start + elapsed * unit, earliest), latest)
         drive = parabolas[:, 0] + since * (parabolas[:, 1] + since * parabolas[:, 2])
         slopes = casadi.substitute([rates], [time, states, inputs], [inside, scaled * sizes, drive])
-        self._problem = {
+        problem = {
             "t": elapsed,
             "x": scaled,
-            "p": casadi.vertcat(start, unit, earliest, latest, sizes),
+            "p": casadi.vertcat(start, unit, earliest, latest, sizes, parameters),
             "u": casadi.vertcat(origin, casadi.vec(parabolas)),
             "ode": slopes[0] * unit / sizes,
         }
-        self._slopes = casadi.Function(
-            "slopes", [self._problem[key] for key in "txpu"], [self._problem["ode"]]
-        )
+        self._slopes = casadi.Function("slopes", [problem[key] for key in "txpu"], [problem["ode"]])
+        # Solvers that are made from one function share its Jacobian.
+        names = casadi.dyn_in(), casadi.dyn_out()
+        parts = ([problem.get(name, casadi.SX(0, 1)) for name in side] for side in names)
+        self._problem = casadi.Function("dae", *parts, *names)
         self._steps_a_call = _MOST_WORK_A_CALL // (_WORK_OF_A_STEP + self._slopes.n_instructions())
-        self._solver = lru_cache(_KEPT_SOLVERS)(self._new_solver)
+        self._solver = lru_cache(_KEPT_SOLVERS + _KEPT_FOR_A_RUN * runs)(self._new_solver)
 
-    def run(self, state: Floats, times: Floats, controls: Floats, sizes: Floats) -> Floats:
+    def run(
+        self, state: Floats, times: Floats, controls: Floats, sizes: Floats, values: Floats
+    ) -> Floats:
         """Return the states at ``times[1:]``, or at as many of them as can be reached.
 
         Row k of `controls` holds for the interval that ends at ``times[k + 1]``: the parabolas'
-        origin, then their values, slopes and half curvatures.
+        origin, then their values, slopes and half curvatures. `values` are the parameters'.
         """
         ends = times[[0, -1]]
         reach = np.minimum(np.ptp(ends), np.abs(ends) + np.diff(times)[[0, -1]])
         margins = np.maximum(SAME_TIME / 10 * reach, 4 * np.spacing(np.abs(ends)))
-        parameters = np.concatenate([[0, 1], ends + margins * [1, -1], sizes])
+        parameters = np.concatenate([[0, 1], ends + margins * [1, -1], sizes, values])
         with np.errstate(over="ignore"):
             scaled = self._run(state / sizes, times, controls, parameters, self._accuracy.halvings)
             return scaled * sizes
