@@ -85,27 +85,45 @@ def test_a_jump_is_found_at_its_knot(seed):
     assert rated(result, truth, times)[0] < 0.03
 
 
-def test_low_passed_noise_is_no_input():
+@pytest.mark.parametrize("seed", [3, 5])
+def test_low_passed_noise_is_no_input(seed):
     system, times = ([[0, 1], [-900, -1.5]], [[0], [900]], [[1, 0]], [[0]]), np.arange(500) / 500
     truth = np.exp(-(((times - 0.5) / 0.15) ** 2))
-    noise = signal.lfilter(*signal.butter(4, 0.3), np.random.default_rng(3).normal(size=500))
+    noise = signal.lfilter(*signal.butter(4, 0.3), np.random.default_rng(seed).normal(size=500))
     values = response(truth, system=system, times=times) + 0.01 * noise / noise.std()
     result = fit(values, system, times, penalty="smooth")
     assert result.noise_model["y0"] == "correlated"
     assert rated(result, truth, times)[0] < 0.08
 
 
-def test_a_blow_is_no_correlated_noise():
+@pytest.mark.parametrize(("samples", "seed"), [(700, 0), (1400, 7)])
+def test_a_blow_is_not_lost_in_correlated_noise(samples, seed):
+    system = [[0, 1], [-900, -1.5]], [[0], [1]], [[-900, -1.5]], [[1]]
+    times = np.arange(samples) / 500
+    truth = 100 * np.exp(-(((times - 0.5) / 0.006) ** 2))
+    clean = response(truth, system=system, times=times)
+    values = np.random.default_rng(seed).normal(clean, 0.01 * clean.std())
+    assert rated(fit(values, system, times, penalty="smooth"), truth, times)[0] < 0.2
+
+
+def test_a_drift_that_another_prior_lacks_is_told():
     system, times = (
         ([[0, 1], [-900, -1.5]], [[0], [1]], [[-900, -1.5]], [[1]]),
         np.arange(700) / 500,
     )
-    truth = 100 * np.exp(-(((times - 0.5) / 0.006) ** 2))
+    truth = 100 * np.exp(-(((times - 1) / 0.004) ** 2))
     clean = response(truth, system=system, times=times)
-    values = np.random.default_rng(0).normal(clean, 0.01 * clean.std())
+    values = np.random.default_rng(5).normal(clean, 0.01 * clean.std())
     result = fit(values, system, times, penalty="smooth")
-    assert result.noise_model["y0"] != "correlated"
-    assert rated(result, truth, times)[0] < 0.2
+    assert rated(result, truth, times)[1] < 0.5
+    assert "other-prior" in result.warning_codes
+
+
+def test_correlated_noise_is_too_forgetful_to_take_a_slow_input():
+    lag = [[-5.0]], [[5.0]], [[1]], [[0]]
+    truth = np.cumsum(np.random.default_rng(0).normal(0, 0.1, len(TIMES)))
+    values = np.random.default_rng(9).normal(response(truth, [0], lag), 0.03)
+    assert rated(fit(values, lag, penalty="smooth", noise_model="correlated"), truth)[0] < 0.15
 
 
 def test_the_default_penalty_names_a_better_prior():

@@ -21,7 +21,6 @@ from nx_invertibility.estimation.core.noise.outliers import FAR, NORMAL_MEDIAN, 
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.prior_selection import (
     CLEARLY_BETTER,
-    QUIET,
     TRIAL_ROUNDS,
     first_prior,
     with_priors,
@@ -191,8 +190,7 @@ def _with_family(
     )
     if found.log_evidence < tuned.log_evidence + _PROMISING and not _is_ripple(found.posterior):
         return None
-    found = with_best_memory(posterior.linear, found.posterior.hyper)
-    return found if all(_is_steady(found.posterior, one.entries) for one in changed) else None
+    return with_best_memory(posterior.linear, found.posterior.hyper)
 
 
 def _is_ripple(posterior: Posterior) -> bool:
@@ -208,13 +206,6 @@ def _is_ripple(posterior: Posterior) -> bool:
             if _APART * white < prior.size < signal / _APART:
                 return True
     return False
-
-
-def _is_steady(posterior: Posterior, entries: NDArray[np.intp]) -> bool:
-    """Noise is always there. What is quiet most of the time has taken on an event of the input."""
-    signal = posterior.predicted - posterior.linear.iterate.predicted
-    sizes = np.abs(posterior.mean.sensors - signal)[entries]
-    return bool(np.median(sizes) > QUIET * np.sqrt(np.mean(sizes**2)))
 
 
 def _from_afresh(posterior: Posterior, sizes: Sizes, families: tuple[Family, ...]) -> Tuned:

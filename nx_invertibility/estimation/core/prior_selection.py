@@ -26,7 +26,7 @@ _PRIOR_MARGINS = {"smooth": 0, "rough": 2, "steps": 2, "pulses": 2}
 TRIAL_ROUNDS = 20
 # A shock stands out so many deviations beyond the largest that chance gives. Between pulses, an
 # input is within this share of them.
-_EVENT, QUIET = 0.7, 0.15
+_EVENT, _QUIET = 0.7, 0.15
 
 
 def first_prior(
@@ -139,7 +139,7 @@ def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) ->
         return
     course = rough.posterior.mean.channels[:, channel]
     distances = np.abs(course - np.median(course))
-    if is_open and np.median(distances) > QUIET * distances.max():
+    if is_open and np.median(distances) > _QUIET * distances.max():
         wanted = wanted - {"pulses"}
     if "steps" in wanted:
         drift = prior.size * np.sqrt(2 * steps.span / max(prior.timescale, steps.short))

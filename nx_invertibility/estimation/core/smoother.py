@@ -147,6 +147,11 @@ class Posterior:
         return linear.iterate.predicted + changes
 
     @property
+    def correlated_noise(self) -> Floats:
+        """The estimate of each observation's correlated noise, or background noise."""
+        return self.mean.sensors - (self.predicted - self.linear.iterate.predicted)
+
+    @property
     def columns(self) -> list[slice]:
         """The shocks of each prior."""
         ends = np.cumsum([0, *(prior.order for prior in self.hyper.priors)]).tolist()

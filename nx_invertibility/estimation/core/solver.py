@@ -247,8 +247,7 @@ def _length(step: Posterior) -> float:
 
 
 def _residuals(step: Posterior, iterate: Iterate) -> Floats:
-    correlated = step.mean.sensors - (step.predicted - step.linear.iterate.predicted)
-    return step.hyper.noise.residuals(iterate.predicted + correlated)
+    return step.hyper.noise.residuals(iterate.predicted + step.correlated_noise)
 
 
 def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:

@@ -103,8 +103,7 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
     if other.log_evidence < fit.tuned.log_evidence + _DECISIVE:
         return
     squares = (other.posterior.mean.channels - own.mean.channels) ** 2
-    variances = estimates.channel_std**2 + other.posterior.variance.channels
-    distances = np.sqrt(time_mean(problem, squares / variances))
+    distances = np.sqrt(time_mean(problem, squares / estimates.channel_std**2))
     # An absent input is judged by one that would matter.
     sizes = np.maximum(np.sqrt(time_mean(problem, estimates.channels**2)), _NOTABLE_SHARE * usual)
     shares = np.sqrt(time_mean(problem, squares)) / sizes
