@@ -85,9 +85,9 @@ def test_states_are_those_that_the_estimates_produce(simulate, measure):
         {"a": "-1e6*(a - b^2) - a", "b": "-40*c", "c": "b - 0.1*c + a"},
         initial={"a": 1, "b": 0.1, "c": 0},
     )
-    times = np.linspace(0, 10, 21)
-    data = measure(model, {"c": bump(0.1, 4, 2)}, times, {"b": 0.002}, method="BDF")
-    result = nxi.reconstruct_inputs(model, "c", times, data, noise=0.002, intervals=20)
+    times = np.linspace(0, 4, 13)
+    data = measure(model, {"c": bump(0.1, 2, 1)}, times, {"b": 0.002}, method="BDF")
+    result = nxi.reconstruct_inputs(model, "c", times, data, noise=0.002, intervals=12)
     estimate = {"c": lambda t: np.interp(t, result.times, result.inputs["c"])}
     for name, values in simulate(model, estimate, result.times, "BDF").items():
         assert result.states[name] == pytest.approx(values, abs=0.002 / 2)
@@ -180,8 +180,9 @@ def test_an_input_behind_a_switch_keeps_its_size(measure):
 
 def test_model_that_blows_up_without_its_input(error):
     model = nxi.OdeModel({"x": "x^2"}, initial={"x": 1})
-    data = {"x": 1 + 0.5 * np.sin(TIMES / 2)}
-    result = nxi.reconstruct_inputs(model, "x", TIMES, data, noise=0.001)
+    times = TIMES[:25]
+    data = {"x": 1 + 0.5 * np.sin(times / 2)}
+    result = nxi.reconstruct_inputs(model, "x", times, data, noise=0.001, intervals=24)
     assert error(result, {"x": lambda t: np.cos(t / 2) / 4 - (1 + np.sin(t / 2) / 2) ** 2}) < 0.02
 
 

@@ -103,16 +103,20 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
     if other.log_evidence < fit.tuned.log_evidence + _DECISIVE:
         return
     squares = (other.posterior.mean.channels - own.mean.channels) ** 2
-    distances = np.sqrt(time_mean(problem, squares / estimates.channel_std**2))
-    # An absent input is judged by one that would matter.
-    sizes = np.maximum(np.sqrt(time_mean(problem, estimates.channels**2)), _NOTABLE_SHARE * usual)
-    shares = np.sqrt(time_mean(problem, squares)) / sizes
+    variances = estimates.channel_std**2 + other.posterior.variance.channels
+    distances = np.sqrt(time_mean(problem, squares / variances))
+    differences, sizes = (
+        np.sqrt(time_mean(problem, one)) for one in (squares, estimates.channels**2)
+    )
     for channel, name in enumerate(prior_names(problem, other.posterior.hyper)):
         label = problem.names.label(problem.inputs[channel])
-        if distances[channel] > _OUTSIDE and shares[channel] > _DIFFERENT:
+        # An absent input is judged by one that would matter.
+        least = 0 if _is_evident(fit, channel) else _NOTABLE_SHARE * usual[channel]
+        share = differences[channel] / max(sizes[channel], least)
+        if distances[channel] > _OUTSIDE and share > _DIFFERENT:
             warn(
                 f"For the input on {label}, the data clearly "
-                f"prefer the prior {name!r}, whose estimate differs by {shares[channel]:.0%} and "
+                f"prefer the prior {name!r}, whose estimate differs by {share:.0%} and "
                 'lies outside this band. Give penalty="auto".',
                 code="other-prior",
             )
