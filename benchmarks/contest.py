@@ -17,7 +17,10 @@ from benchmarks.workloads import Workload, draws
 # a little for starting up. It is then not the fastest on that draw, warm or cold.
 PATIENCE = 1.5
 LEAST_LIMIT, FIRST_LIMIT = 0.1, 30.0
+# A setting that is this much slower than the best on the first draw, warm and cold, gets no other.
+HOPELESS = 3
 MOST_ARCS_FOR_NETWORKX = 60_000
+MOST_NODES_FOR_NETWORKIT = 20_000  # it takes at least 50 times as long as the fastest peer
 REPEATS = 5
 
 
@@ -114,29 +117,53 @@ def contest(name: str, workload: Workload, counts: set[int], repeats: int) -> li
             if is_shown and len(workload.tails) <= MOST_ARCS_FOR_NETWORKX:
                 paper, rank = time_peer(build_networkx, questions[0])
                 require_same(label, rank, ranks[0])
-            peers = _time_peers(label, questions, ranks, 1.0 if is_shown else LEAST_LIMIT)
+            peers = _time_peers(label, questions, ranks, is_shown)
             rows.append(Row(name, workload.size, count, invertible, _mean(ours), peers, paper))
     return rows
 
 
+def _settings(size: int, is_shown: bool) -> list[tuple[str, Callable[[Question], Solve]]]:
+    """The peers' settings, with the likely winner first, since its time limits the others'."""
+    names = list(PEERS)
+    if size >= 10**6:
+        names.sort(key=lambda name: name not in ("PyMaxflow", "OR-Tools"))
+    if not is_shown or size > MOST_NODES_FOR_NETWORKIT:
+        names.remove("NetworKit")
+    return [(name, build) for name in names for build in PEERS[name]]
+
+
+def _contenders(runs: dict[tuple, list[Times]], is_shown: bool) -> dict[tuple, list[Times]]:
+    """Drop the settings that were hopeless on the first draw, unless their times are shown."""
+    kept = {}
+    for setting, (first,) in runs.items():
+        rivals = [run[0] for other, run in runs.items() if not is_shown or other[0] == setting[0]]
+        best = map(min, zip(*rivals, strict=True))
+        if any(own <= HOPELESS * least for own, least in zip(first, best, strict=True)):
+            kept[setting] = [first]
+    return kept
+
+
 def _time_peers(
-    label: str, questions: list[Question], ranks: tuple[int, ...], least_limit: float
+    label: str, questions: list[Question], ranks: tuple[int, ...], is_shown: bool
 ) -> dict[str, Times]:
-    finished: dict[str, Times] = {}
-    best = [math.inf] * len(questions)
-    for peer, build in ((peer, build) for peer, builds in PEERS.items() for build in builds):
-        runs = []
-        for draw, (question, rank) in enumerate(zip(questions, ranks, strict=True)):
-            limit = min(FIRST_LIMIT, least_limit + PATIENCE * best[draw])
+    runs = {setting: [] for setting in _settings(questions[0].size, is_shown)}
+    for draw, (question, rank) in enumerate(zip(questions, ranks, strict=True)):
+        best = math.inf
+        for peer, build in list(runs):
+            limit = min(FIRST_LIMIT, (1.0 if is_shown else LEAST_LIMIT) + PATIENCE * best)
             answer = time_within(limit, build, question)
             if answer is None:
-                break
+                del runs[peer, build]
+                continue
             require_same(f"{label} with {peer}", answer[1], rank)
-            runs.append(answer[0])
-            best[draw] = min(best[draw], answer[0].cold)
-        else:
-            mean = _mean(runs)  # A peer counts with its best setting, warm and cold.
-            finished[peer] = Times(*map(min, mean, finished.get(peer, mean)))
-    if not finished:
+            runs[peer, build].append(answer[0])
+            best = min(best, answer[0].cold)
+        if draw == 0:
+            runs = _contenders(runs, is_shown)
+    if not runs:
         raise SystemExit(f"No peer finished {label} in {FIRST_LIMIT} s.")
+    finished: dict[str, Times] = {}
+    for (peer, _), times in runs.items():
+        mean = _mean(times)  # A peer counts with its best setting, warm and cold.
+        finished[peer] = Times(*map(min, mean, finished.get(peer, mean)))
     return finished

@@ -100,7 +100,7 @@ def design_times(workload: workloads.Workload) -> list[float]:
         rank = build_thinhpf(workload.question(inputs, np.array(list(sensors))))()
         require_same(what, rank, len(inputs))
 
-    redundant, sensors = timed(partial(nxi.redundant_sensor_set, network, inputs))
+    redundant, sensors = timed(partial(nxi.redundant_sensor_set, network, inputs), 7)
     for lost in rng.choice(sorted(sensors), 2).tolist():
         require_enough("the redundant set", sensors - {lost})
 
@@ -115,7 +115,7 @@ def design_times(workload: workloads.Workload) -> list[float]:
     )
 
     question = workload.question(inputs, rng.permutation(candidates)[: len(inputs)])
-    zeros, orders = timed(partial(nxi.infinite_zero_orders, network, *question[-2:]))
+    zeros, orders = timed(partial(nxi.infinite_zero_orders, network, *question[-2:]), 7)
     require_same("the orders", (len(orders), sum(orders)), fewest_nodes_on_paths(question))
     return [redundant, two_sets, zeros]
 

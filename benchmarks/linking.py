@@ -6,7 +6,9 @@ from statistics import geometric_mean
 
 from benchmarks import workloads
 from benchmarks.contest import (
+    HOPELESS,
     MOST_ARCS_FOR_NETWORKX,
+    MOST_NODES_FOR_NETWORKIT,
     PATIENCE,
     REPEATS,
     Row,
@@ -17,6 +19,8 @@ from benchmarks.harness import ROOT, duration, ratio, table
 from benchmarks.peers import PEERS
 
 DRAWS = 3
+# One real network of each kind: votes, file sharing, citations and e-mail.
+FOUR_KINDS = ("WikiVote", "p2p-1", "ArXiv-HepPh", "EmailKiel")
 MODES = ("warm", "cold")
 COLUMNS = ("10", "100", "1,000", "N/10")
 
@@ -31,20 +35,25 @@ def run(quick: bool) -> str:
         if workload.size >= 10**6:
             rows += contest(name, workload, {100}, 1)
         else:
-            counts = {10, 100, 1000, workload.size // 10}
-            rows += contest(name, workload, counts, 1 if quick else DRAWS)
+            counts, draws = {10, 100, workload.size // 10}, DRAWS - 1
+            if workload.size < 90_000:
+                counts, draws = counts | {1000}, DRAWS
+            rows += contest(name, workload, counts, 1 if quick else draws)
     plot(rows, None if quick else ROOT / "docs/images/performance.png")
     return "\n\n".join(
         [
             "## The rank, against six maximum-flow libraries",
             "Each case is a network, a number M of inputs and of sensors, and a verdict. Its time "
-            f"is the geometric mean of {DRAWS} random draws (one at a million nodes), each the "
-            f"best of up to {REPEATS} calls of `structural_invertibility`. "
+            f"is the geometric mean of {DRAWS} random draws (two at 10⁵ nodes, one at 10⁶), "
+            f"each the best of up to {REPEATS} calls of `structural_invertibility`. "
             "*Warm* sets a prepared `Network` against the peer's solve "
             "alone, on a flow network already built. *Cold* starts both from the same shuffled "
             f"edge arrays. A peer is stopped once its solve has taken over {PATIENCE} times the "
             "best peer's cold time. The rank of every peer that finishes is compared with ours. "
-            "thinhpf counts with the best of its four settings for each case.",
+            "thinhpf counts with the best of its four settings for each case. A peer or setting "
+            f"that is over {HOPELESS} times slower than the best on the first draw, warm and cold, "
+            "gets no further draws. NetworKit, which is never near the fastest, runs only for the "
+            f"last table and up to {MOST_NODES_FOR_NETWORKIT:,} nodes.",
             summary(rows, set(real)),
             "![The lead over the fastest peer, by network size](images/performance.png)",
             "Random networks have 5 arcs a node; the narrow cut is two such halves joined by 50 "
@@ -52,8 +61,9 @@ def run(quick: bool) -> str:
             "peer, invertible / not invertible, with a dash where no such draw was found or run.",
             *(f"### {mode.title()}\n\n{leads(rows, mode)}" for mode in MODES),
             "### Times of each peer",
-            "Warm, invertible, M = 100. A dash is a peer that was stopped. The paper's method, "
-            f"NetworkX's preflow-push, runs on one draw and up to {MOST_ARCS_FOR_NETWORKX:,} arcs.",
+            "Warm, invertible, M = 100. A dash is a peer that was stopped or not run. "
+            f"The paper's method, NetworkX's preflow-push, runs on one draw and up to "
+            f"{MOST_ARCS_FOR_NETWORKX:,} arcs.",
             times([row for row in rows if is_shown_in_full(row.size, row.count, row.invertible)]),
         ]
     )
@@ -64,6 +74,15 @@ def summary(rows: list[Row], real: set[str]) -> str:
     groups = {
         "M ≤ 100, N ≥ 7,000": small_questions,
         "of those, the real networks": [row for row in small_questions if row.name in real],
+        f"of those, {', '.join(FOUR_KINDS)}": [
+            row for row in small_questions if row.name in FOUR_KINDS
+        ],
+        "of those, the two citation networks": [
+            row for row in small_questions if row.name.startswith("ArXiv")
+        ],
+        "M = N/10, the three p2p networks": [
+            row for row in rows if row.name.startswith("p2p") and row.count == row.size // 10
+        ],
         "any M, N ≥ 7,000": [row for row in rows if row.size >= 7000],
         "all": rows,
     }

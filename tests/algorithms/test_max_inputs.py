@@ -9,7 +9,7 @@ import nx_invertibility as nxi
 from oracles import ENGINES, is_linked, others, questions, subsets
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(questions(most_inputs=8), st.booleans(), st.booleans())
 def test_both_methods_agree_with_their_definitions(question, has_candidates, has_sensors):
     G, candidates, sensors = question

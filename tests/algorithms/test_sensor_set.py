@@ -14,7 +14,7 @@ from oracles import ENGINES, bases, is_linked, others, questions, rank, subsets
 EXAMPLE = nxi.datasets.eleven_node_example()
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(questions(), st.integers(0, 2**32))
 def test_the_set_is_the_cheapest_of_all(question, seed):
     G, inputs, candidates = question

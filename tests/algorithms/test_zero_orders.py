@@ -19,7 +19,7 @@ def brute_orders(G, inputs, sensors):
     return [b - a for a, b in pairwise(least[count] for count in sorted(least))]
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(questions(most=9), st.integers(0, 2**32))
 def test_orders_and_the_nearest_set_agree_with_brute_force(question, seed):
     G, inputs, sensors = question

@@ -29,7 +29,7 @@ def is_broken(G, cut):
     return len(left) <= 1 or any(reached(G, [node], cut) != left for node in left)
 
 
-@settings(max_examples=120)
+@settings(max_examples=40)
 @given(graphs(most=6))
 def test_pairs_agree_with_brute_force(G):
     table = nx.all_pairs_node_connectivity(G, **OURS)

@@ -158,9 +158,10 @@ def test_a_sensor_that_serves_only_a_poor_branch_is_passed_over():
     assert nxi.max_invertible_inputs(sums, sensors=["d", "e"], method="exact").inputs == {"b", "c"}
 
 
-def test_the_curated_models_that_the_graph_gets_wrong(data, recwarn):
+@pytest.mark.parametrize("step", [9, pytest.param(1, marks=pytest.mark.slow)])
+def test_the_curated_models_that_the_graph_gets_wrong(data, recwarn, step):
     read = cache(lambda name: nxi.read_model(next(data.glob(f"models/biomodels/{name}*"))))
-    for case in json.loads((data / "models/sensor_cases.json").read_text()):
+    for case in json.loads((data / "models/sensor_cases.json").read_text())[::step]:
         model, inputs = read(case["model"]), case["inputs"]
         assert not nxi.algebraic_invertibility(model, inputs, case["by_the_graph"])
         if case["a_set_exists"]:

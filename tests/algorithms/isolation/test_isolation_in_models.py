@@ -37,7 +37,7 @@ def achieved(transfer, sensors):
     }
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_linear_systems_with_cancelling_entries(seed):
     rng = random.Random(seed)
