@@ -62,11 +62,11 @@ def select(
     The candidates are tried in the given order. They are sensors for the `fixed` inputs or, with
     `choose_inputs`, inputs for the `fixed` sensors.
     """
-    places = np.empty(len(fixed), np.int32)
+    indices = np.empty(len(fixed), np.int32)
     linker = borrow_linker(network)
-    count = greedy.select(linker, fixed.data, candidates.data, choose_inputs, places.data)
+    count = greedy.select(linker, fixed.data, candidates.data, choose_inputs, indices.data)
     return_linker(network, linker)
-    return places[:count]
+    return indices[:count]
 
 
 def _take_matcher(network: Network) -> BipartiteMatcher:

@@ -83,7 +83,7 @@ class IsolabilityResult(GraphResult):
         return list(self._groups)
 
     @property
-    def bottlenecks(self) -> list[Any]:
+    def bottlenecks(self) -> list[Node | None]:
         """For each group, the nearest node that lies on all its paths to a sensor.
 
         That node may be a member of the group. The entry is None for a group of one, and for a
