@@ -98,6 +98,7 @@ class CompiledModel:
         self.is_affine = casadi.is_linear(
             casadi.vertcat(self.rates, self._sensors), self._variables
         )
+        self.is_autonomous = not casadi.depends_on(self.rates, self.time) and not self._ramps
         self.has_affine_rates = casadi.is_linear(self.rates, self.states) and not self._ramps
         self._assignments: dict[frozenset[Any], PointFunction] = {}
 

@@ -140,6 +140,9 @@ class OdeDynamics(Dynamics):
         parabolas = np.reshape(
             [wave.expanded(origins, middles) for wave in waveforms], (-1, 3, len(middles))
         )
+        if self.compiled.is_autonomous:
+            # CVODES starts anew wherever a control changes, and a constant input needs no origin.
+            origins = np.where(parabolas[:, 1:].any(axis=(0, 1)), origins, 0)
         controls = np.column_stack([origins, *parabolas.transpose(1, 2, 0)])
         states = np.full((len(middles), len(state)), np.nan)
         if np.isfinite(state).all() and np.isfinite(controls).all():
