@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,11 +19,14 @@ from scipy import integrate
 
 import nx_invertibility as nxi
 from benchmarks.harness import data_folder, duration, table
+from nx_invertibility.checkpoints import checking
 
-SAMPLES, NOISE_SHARE, TIME_LIMIT = 40, 0.02, 60
+SAMPLES, NOISE_SHARE = 40, 0.02
+# A search is stopped after so many seconds of CPU time, so that a busy machine changes no count.
+LONGEST, LONGEST_OF_A_CONTROL = 40, 25
 # Reactions outside the library come from models up to this size, and must cause this misfit.
 SMALL, VISIBLE = 8, 3
-PREY_NOISE, PREY_SEEDS = (0.005, 0.025, 0.05), 5
+PREY_NOISE, PREY_SEEDS = (0.005, 0.025, 0.05), 3
 
 
 class Case(NamedTuple):
@@ -47,6 +51,23 @@ class Outcome(NamedTuple):
     claim: float
     is_warned: bool
     seconds: float
+    is_stopped: bool = False
+
+
+def search(
+    longest: float, *arguments: object, **options: object
+) -> tuple[nxi.Repairs | None, float]:
+    """Return the result, or None if it takes too long; and the CPU time."""
+    start = time.process_time()
+
+    def check() -> None:
+        if time.process_time() - start > longest:
+            raise TimeoutError
+
+    result = None
+    with warnings.catch_warnings(action="ignore"), checking(check), suppress(TimeoutError):
+        result = nxi.suggest_repairs(*arguments, **options)
+    return result, time.process_time() - start
 
 
 def model_file(name: str) -> Path:
@@ -89,11 +110,8 @@ def foreign_case(entry: dict) -> Case | None:
     for reaction in map(sympy.Symbol, system.reactions):
         above, below = sympy.fraction(sympy.together(system.writer()(reaction)))
         sums = [one for one in above.atoms(sympy.Add) if one.free_symbols & states]
-        effects = {state.name: rate.diff(reaction) for state, rate in system.derivatives.items()}
-        signs = {
-            id: int(sympy.sign(one.subs(whole.parameters))) for id, one in effects.items() if one
-        }
-        if not signs or not (sums or len(below.free_symbols & states) > 1):
+        counts = system.stoichiometry(reaction.name)
+        if not counts or not (sums or len(below.free_symbols & states) > 1):
             continue
         try:
             own = nxi.simulate(model := without_reaction(path, reaction.name), times)
@@ -102,7 +120,7 @@ def foreign_case(entry: dict) -> Case | None:
         gaps = [(own[id] - true[id]) / level for id, level in entry["noise"].items()]
         if np.sqrt(np.mean(np.square(gaps))) > VISIBLE:
             data = {id: rng.normal(true[id], level) for id, level in entry["noise"].items()}
-            return Case(entry["model"], model, times, data, entry["noise"], signs, [], None)
+            return Case(entry["model"], model, times, data, entry["noise"], counts, [], None)
     return None
 
 
@@ -116,16 +134,10 @@ def is_the_truth(case: Case, term: nxi.Term) -> bool:
     return term.stoichiometry == case.stoichiometry and is_alike
 
 
-def attempt(case: Case) -> tuple[Outcome, nxi.Repairs | None]:
-    start = time.process_time()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            result = nxi.suggest_repairs(
-                case.model, case.times, case.data, noise=case.noise, time_limit=TIME_LIMIT
-            )
-    except (ValueError, TimeoutError):
-        return Outcome(math.inf, False, False, 0, True, time.process_time() - start), None
-    seconds = time.process_time() - start
+def attempt(case: Case, longest: float = LONGEST) -> tuple[Outcome, nxi.Repairs | None]:
+    result, seconds = search(longest, case.model, case.times, case.data, noise=case.noise)
+    if result is None:
+        return Outcome(math.inf, False, False, 0, False, seconds, is_stopped=True), None
     ranks = (
         rank
         for rank, (repair, _) in enumerate(result.ranking, 1)
@@ -140,20 +152,21 @@ def attempt(case: Case) -> tuple[Outcome, nxi.Repairs | None]:
 
 
 def seconds_of(outcomes: list[Outcome]) -> list[str]:
-    seconds = [one.seconds for one in outcomes]
-    return [duration(float(np.median(seconds))), duration(max(seconds))]
+    median = float(np.median([one.seconds for one in outcomes]))
+    return [str(sum(one.is_stopped for one in outcomes)), duration(median)]
 
 
 def deleted(outcomes: list[Outcome]) -> str:
-    header = ["cases", "first", "among the first three", "right stoichiometry"]
-    header += ["wrong one over 90%, unwarned", "median CPU time", "longest"]
+    header = ["", "cases", "first", "among the first three", "right stoichiometry"]
+    header += ["wrong one over 90%, unwarned", "stopped", "median CPU time"]
     counts = [
         sum(one.rank == 1 for one in outcomes),
         sum(one.rank <= 3 for one in outcomes),
         sum(one.right_stoichiometry for one in outcomes),
         sum(map(misleads, outcomes)),
     ]
-    return table(header, [[len(outcomes), *counts, *seconds_of(outcomes)]])
+    measured = ["measured", len(outcomes), *counts, *seconds_of(outcomes)]
+    return table(header, [measured, ["aim", 32, 18, 23, 25, "", "", duration(5)]])
 
 
 def misleads(one: Outcome) -> bool:
@@ -162,10 +175,11 @@ def misleads(one: Outcome) -> bool:
 
 def controls(right: list[Outcome], foreign: list[Outcome]) -> str:
     rows = [
-        ["nothing", "a term comes first", right, [one.has_term for one in right]],
+        ["nothing", "a term comes first", "at most 5%", right, [one.has_term for one in right]],
         [
             "a reaction outside the library",
             "a wrong stoichiometry over 90%, without a warning",
+            "never",
             foreign,
             list(map(misleads, foreign)),
         ],
@@ -176,9 +190,10 @@ def controls(right: list[Outcome], foreign: list[Outcome]) -> str:
             "fault",
             "cases",
             "with that fault",
+            "aim",
             "with a warning",
+            "stopped",
             "median CPU time",
-            "longest",
         ],
         [
             [
@@ -186,33 +201,47 @@ def controls(right: list[Outcome], foreign: list[Outcome]) -> str:
                 fault,
                 len(own),
                 sum(faults),
+                aim,
                 sum(one.is_warned for one in own),
                 *seconds_of(own),
             ]
-            for name, fault, own, faults in rows
+            for name, fault, aim, own, faults in rows
             if own
         ],
     )
 
 
-def real_row(name: str, flaw: str, model: nxi.OdeModel, *data: object, **options: object) -> list:
-    start = time.process_time()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            result = nxi.suggest_repairs(model, *data, time_limit=TIME_LIMIT, **options)
-    except (ValueError, TimeoutError) as error:
-        return [name, flaw, type(error).__name__, "", "", duration(time.process_time() - start)]
+class Flaw(NamedTuple):
+    """A reaction that is too slow or missing, with the `names` in its rate law."""
+
+    text: str
+    stoichiometry: dict[str, float] | None
+    names: set[str]
+
+
+def real_row(name: str, flaw: Flaw, *arguments: object, **options: object) -> list:
+    result, seconds = search(LONGEST_OF_A_CONTROL, *arguments, **options)
+    if result is None:
+        return [name, flaw.text, "stopped", "", "", "", duration(seconds)]
     repair, share = result.ranking[0]
-    first, misfits = f"{repair._summary()} ({share:.0%})", (result._unchanged.misfit, repair.misfit)
-    codes = ", ".join(f"`{code}`" for code in dict.fromkeys(result.warning_codes)) or "–"
-    seconds = duration(time.process_time() - start)
-    return [name, flaw, first, "{:.2f} to {:.2f}".format(*misfits), codes, seconds]
+    reactions = [term.stoichiometry for term in repair.terms]
+    is_right = reactions == [flaw.stoichiometry] or bool(flaw.names & repair.parameters.keys())
+    return [
+        name,
+        flaw.text,
+        f"{repair._summary()} ({share:.0%})",
+        "yes" if is_right else "no",
+        f"{result._unchanged.misfit:.2f} to {repair.misfit:.2f}",
+        ", ".join(f"`{code}`" for code in dict.fromkeys(result.warning_codes)) or "–",
+        duration(seconds),
+    ]
 
 
 def jakstat() -> list:
     folder = data_folder() / "measurements"
     model, data = nxi.read_model(folder / "jakstat.toml"), pd.read_csv(folder / "jakstat.csv")
-    return real_row("jakstat", "no return from x4 to x1", model, data["t"], data, known="pEpoR")
+    flaw = Flaw("no return from x4 to x1", {"x4": -1, "x1": 2}, set())
+    return real_row("jakstat", flaw, model, data["t"], data, known="pEpoR")
 
 
 def weakened(entry: dict) -> list:
@@ -233,11 +262,14 @@ def weakened(entry: dict) -> list:
         model = nxi.read_model(f"{folder}/{name}.yaml", condition=entry["condition"])
     sides = reaction.getListOfReactants(), reaction.getListOfProducts()
     equation = " → ".join(" + ".join(one.getSpecies() for one in side) or "∅" for side in sides)
-    return real_row(name.partition("_")[0], f"{equation}, times {entry['factor']:g}", model)
+    system, id = model._system, entry["reaction"]
+    used = {one.name for one in system.writer()(system.symbols[id]).free_symbols}
+    flaw = Flaw(f"{equation}, times {entry['factor']:g}", system.stoichiometry(id), used)
+    return real_row(name.partition("_")[0], flaw, model)
 
 
 def real_table(rows: list[list]) -> str:
-    return table(["data", "flaw", "first entry", "misfit", "warnings", "CPU time"], rows)
+    return table(["data", "flaw", "first entry", "right", "misfit", "warnings", "CPU time"], rows)
 
 
 def pysindy_finds(times: np.ndarray, data: np.ndarray, known: np.ndarray) -> bool:
@@ -293,14 +325,17 @@ def page(deleted: str, controls: str, real: str, prey: str) -> str:
             "One reaction is deleted from a curated BioModel. Half of the states are measured "
             f"at {SAMPLES} times, with a stated noise of {NOISE_SHARE:.0%} of their range. An "
             "entry is right if it has the reaction's stoichiometry and its very formula. The "
-            "times include the search over free inputs; a case that reaches the time limit "
-            "counts as missed.",
+            f"times include the search over free inputs. A case is stopped after {LONGEST} s "
+            "of CPU time, and then counts as missed; in the next two tables, after "
+            f"{LONGEST_OF_A_CONTROL} s.",
             deleted,
             f"The same data with the whole model; and, for the models of up to {SMALL} states, "
             "new data for a reaction whose rate is a sum of products or has several states in "
             "its denominator:",
             controls,
-            "Real data. In the PEtab problems, one rate law is multiplied by a factor:",
+            "Real data. In the PEtab problems, one rate law is multiplied by a factor. The first "
+            "entry is right if it adds a reaction with that stoichiometry, or changes a "
+            "parameter of that rate law:",
             real,
             "Lotka–Volterra without its two interaction terms, with 31 samples of both species "
             "over two periods and noise as a share of their means. A run succeeds if it finds "
@@ -318,12 +353,14 @@ def run(quick: bool) -> str:
     entries = listed()[6:7] if quick else listed()
     problems = json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
 
-    def outcomes(cases: Iterable[Case | None]) -> list[Outcome]:
-        return [attempt(case)[0] for case in cases if case is not None]
+    def outcomes(
+        cases: Iterable[Case | None], longest: float = LONGEST_OF_A_CONTROL
+    ) -> list[Outcome]:
+        return [attempt(case, longest)[0] for case in cases if case is not None]
 
     right = outcomes(deleted_case(entry, is_deleted=False) for entry in entries)
     return page(
-        deleted(outcomes(map(deleted_case, entries))),
+        deleted(outcomes(map(deleted_case, entries), LONGEST)),
         controls(right, outcomes(map(foreign_case, entries))),
         real_table([jakstat(), *map(weakened, problems[:1] if quick else problems)]),
         lotka_volterra(PREY_NOISE[-1:] if quick else PREY_NOISE, 1 if quick else PREY_SEEDS),

@@ -1,8 +1,9 @@
 """Refits in this process or in joblib's workers, with the same answers."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from multiprocessing import TimeoutError as WorkerTimeoutError
 
 from nx_invertibility.checkpoints import checking
@@ -10,7 +11,7 @@ from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.refit import Refit, Task, refit
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.estimation.workers import worker_count
+from nx_invertibility.estimation.workers import Result, worker_count
 
 # The workers stop this much after the monitor's limit, so that its message is the one raised.
 _GRACE_SECONDS = 0.02
@@ -26,27 +27,32 @@ def refits(
     problem: Problem, method: Method, tasks: Sequence[Task], n_jobs: int | None, monitor: Monitor
 ) -> Iterator[Refit | None]:
     """Yield the outcome of each task, in order. A single task spreads its runs instead."""
+    problem = replace(problem, workers=1) if len(tasks) > 1 else problem
+    calls = [partial(refit, problem, method, task) for task in tasks]
+    return results_in_order(calls, n_jobs, monitor)
+
+
+def results_in_order(
+    calls: Sequence[Callable[[], Result]], n_jobs: int | None, monitor: Monitor
+) -> Iterator[Result]:
+    """Yield the result of each call. The calls must pickle, and must not depend on each other."""
     deadline = _deadline_of(monitor)
     try:
-        if len(tasks) > 1 and worker_count(n_jobs) > 1:
-            yield from _by_workers(replace(problem, workers=1), method, tasks, n_jobs, deadline)
+        if len(calls) > 1 and worker_count(n_jobs) > 1:
+            yield from _by_workers(calls, n_jobs, deadline)
         else:
-            yield from (refit(problem, method, task) for task in tasks)
+            yield from (call() for call in calls)
     except (TimeoutError, WorkerTimeoutError):
         monitor.check()
         raise
 
 
 def _by_workers(
-    problem: Problem,
-    method: Method,
-    tasks: Sequence[Task],
-    n_jobs: int | None,
-    deadline: float | None,
-) -> Iterator[Refit | None]:
+    calls: Sequence[Callable[[], Result]], n_jobs: int | None, deadline: float | None
+) -> Iterator[Result]:
     import joblib
 
-    calls = [joblib.delayed(_refit_in_time)(problem, method, task, deadline) for task in tasks]
+    calls = [joblib.delayed(_call_in_time)(call, deadline) for call in calls]
     if not joblib.parallel.get_active_backend()[0].supports_return_generator:
         yield from joblib.Parallel(n_jobs)(calls)
         return
@@ -56,12 +62,10 @@ def _by_workers(
     yield from results
 
 
-def _refit_in_time(
-    problem: Problem, method: Method, task: Task, deadline: float | None
-) -> Refit | None:
+def _call_in_time(call: Callable[[], Result], deadline: float | None) -> Result:
     def check() -> None:
         if deadline is not None and time.time() > deadline:
             raise TimeoutError("The time limit has passed.")
 
     with checking(check):
-        return refit(problem, method, task)
+        return call()

@@ -14,8 +14,11 @@ from nx_invertibility.models.ode import OdeModel
 
 # States with their coefficients; what is consumed comes first.
 Stoichiometry: TypeAlias = tuple[tuple[str, float], ...]
-# The leading constant of a rate, or a parameter's new value.
-AMPLITUDE = sympy.Dummy("k")
+# The leading constant of a rate, or a parameter's new value. Its index is fixed, so that it is the
+# same symbol in every worker process.
+AMPLITUDE = sympy.Dummy("k", dummy_index=1)
+# The deviation of an amplitude's logarithm, before the data are seen.
+AMPLITUDE_SPREAD = 3.0
 
 
 class Factor(NamedTuple):

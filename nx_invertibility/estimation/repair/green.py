@@ -40,11 +40,11 @@ def responses_along(
 ) -> tuple[NDArray[np.intp], list[Floats]]:
     """Return the knots that are nodes, and each channel's effects on the data over their noise.
 
-    The first so many channels have a column for each node, and the others one for a constant. The
-    last column is for the channel's course in the iterate.
+    The first so many channels have a column for each node, and the others one for a constant. A
+    channel that is not zero in the iterate has a last column for its course there.
     """
     linear, count = linearise(problem, iterate), len(iterate.values)
-    # An unstable model would make much of the least error, so it starts anew from the anchor.
+    # An unstable model would make much of the least error, so it starts anew from the fit.
     kinds = linear.kinds.copy()
     kinds[[first for first, _ in linear.cuts if first not in problem.starts]] = kinds[0]
     linear = replace(linear, kinds=kinds, cache={})
@@ -52,17 +52,24 @@ def responses_along(
     nodes = np.unique(
         np.concatenate([np.linspace(a, b - 1, NODES).round() for a, b in pairwise(ends)])
     ).astype(np.intp)
-    clock = np.cumsum(np.where(problem.steps.before > 0, problem.steps.before, problem.steps.short))
+    clock = np.cumsum(np.where(problem.gaps > 0, problem.gaps, problem.steps.short))
     hats = np.column_stack(
         [np.interp(clock[:count], clock[nodes], one) for one in np.eye(len(nodes))]
     )
     weights = noise.weights[: len(iterate.predicted)] * noise.transformed(iterate.predicted)[1]
-    responses = []
-    for channel, course in enumerate(iterate.values.T):
-        courses = np.column_stack([hats if channel < places else np.ones(count), course])[:, None]
-        parts = linear.responses([channel], courses.__getitem__)
-        found = np.vstack([linear.observed([channel], *part)[1] for part in parts])
-        responses.append(found * weights[:, None])
+
+    def effects(channels: list[int], courses: Floats) -> Floats:
+        parts = linear.responses(channels, courses.__getitem__)
+        found = np.vstack([linear.observed(channels, *part)[1] for part in parts])
+        return np.asarray(found * weights[:, None])
+
+    responses = [effects([channel], hats[:, None]) for channel in range(places)]
+    if others := list(range(places, problem.channels)):
+        constants = np.broadcast_to(np.eye(len(others)), (count, len(others), len(others)))
+        responses += np.hsplit(effects(others, constants), len(others))
+    for channel in np.flatnonzero(iterate.values[:, : len(problem.inputs)].any(axis=0)).tolist():
+        own = effects([channel], iterate.values[:, channel, None, None])
+        responses[channel] = np.hstack([responses[channel], own])
     return nodes, responses
 
 

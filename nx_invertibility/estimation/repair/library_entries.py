@@ -1,16 +1,17 @@
 """A user's ``library``: names of built-in libraries, reactions and formulas, read as text."""
 
+import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
 from nx_invertibility.arrays import finite_number
-from nx_invertibility.errors import did_you_mean
+from nx_invertibility.errors import did_you_mean, warn
 from nx_invertibility.estimation.repair.changes import Factor, Stoichiometry
-from nx_invertibility.estimation.repair.library import Library
+from nx_invertibility.estimation.repair.library import Library, ordered
 from nx_invertibility.models.expressions.formulas import parse_formula
 from nx_invertibility.models.expressions.operations import (
     CONSTANTS,
@@ -26,7 +27,11 @@ _BUILT_IN = {"reactions": Library.add_reactions, "polynomial": Library.add_polyn
 _ARROW = re.compile(r"->|=>|→")
 _PARTICIPANT = re.compile(r"(?:([0-9]+\.?[0-9]*)\s*\*?\s*)?(.+)", re.DOTALL)
 _EXAMPLES = '"polynomial", "A -> B", "A -> B: k*A/(K + A)" or "k*A*B"'
+# The names that constants usually have. Any other name that the model lacks may be a slip.
+_USUAL_CONSTANT = re.compile(r"[kKvV]\w*|([a-r]|w|alpha|beta|gamma|delta|lambda|mu|omega|tau)\d*")
 
+# A text or a rate; or the coefficients of a reaction's states with its rate.
+LibraryEntry: TypeAlias = str | Expression | tuple[Mapping[str, float], str | Expression]
 # Adds an entry's terms to a library, with their share of the prior.
 Addition = Callable[..., None]
 
@@ -67,12 +72,14 @@ def _addition(model: OdeModel, entry: Any, places: Sequence[str]) -> Addition:
         if isinstance(entry, str) and len(entry) > 3 and factor.formula in factor.scale:
             hint = did_you_mean(entry, [*_BUILT_IN, *model.states])
             raise ValueError(f"it is no library and no state.{hint or f' Give {_EXAMPLES}.'}")
+        _warn_of_slips(model, factor)
         return partial(Library.add_formula, factor=factor)
     else:
         raise TypeError(f"The library's entry {entry!r} is none such as {_EXAMPLES}.")
     stoichiometry = _net(names, counts, places)
     if rate is not None:
-        return partial(Library.add_term, stoichiometry=stoichiometry, factor=_factor(model, rate))
+        _warn_of_slips(model, factor := _factor(model, rate))
+        return partial(Library.add_term, stoichiometry=stoichiometry, factor=factor)
     return partial(Library.add_reaction, stoichiometry=stoichiometry)
 
 
@@ -93,12 +100,11 @@ def _net(names: Names, counts: Iterable[tuple[Any, Any]], places: Sequence[str])
     for name, count in counts:
         id = names.state_id(name)
         net[id] = net.get(id, 0) + finite_number(f"the coefficient of {name!r}", count)
-    net = {id: int(count) if count.is_integer() else count for id, count in net.items() if count}
-    if not net:
+    if not (stoichiometry := ordered(net)):
         raise ValueError("it changes no state.")
-    if outside := [id for id in net if id not in places]:
+    if outside := [id for id, _ in stoichiometry if id not in places]:
         raise ValueError(f"it changes {outside[0]!r}, which is not among the candidates.")
-    return tuple(sorted(net.items(), key=lambda pair: (pair[1] > 0, pair[0])))
+    return stoichiometry
 
 
 def _factor(model: OdeModel, given: Any) -> Factor:
@@ -138,3 +144,26 @@ def _factor(model: OdeModel, given: Any) -> Factor:
         scale.append(leading[0] if leading else None)
     scaling = () if None in scale else tuple(dict.fromkeys(scale))
     return Factor(formula, tuple(one for one in free if one not in scaling[:1]), scale=scaling)
+
+
+def _warn_of_slips(model: OdeModel, factor: Factor) -> None:
+    """A misspelt state would be fitted as a constant, and the rate would lose its dependence."""
+    ids = {model._system.display_names.get(id, id): id for id in model.states}
+    ids |= {id: id for id in model.states}
+    used = {symbol.name for symbol in symbols_in(factor.formula)}
+    for name in sorted({symbol.name for symbol in (*factor.scale, *factor.constants)}):
+        # A single letter is no slip for a state that is there too, as in a*A.
+        states = [state for state, id in ids.items() if len(name) > 1 or id not in used]
+        near = difflib.get_close_matches(_plain(name), list(map(_plain, states)), cutoff=0.8)
+        if near or not _USUAL_CONSTANT.fullmatch(name):
+            hint = did_you_mean(name, [*states, *model.parameters])
+            warn(
+                f"The model has no {name!r}, so in the rate {factor.formula} it is fitted as a "
+                f"constant.{hint} If it is meant as one, give it a name such as k_1, K_m or V_max.",
+                code="free-constant",
+            )
+
+
+def _plain(name: str) -> str:
+    """Drop what slips often differ in: letter case, underscores and the value of a number."""
+    return re.sub(r"\d+", "0", name.replace("_", "").casefold())

@@ -1,6 +1,7 @@
 """Rate laws along a trajectory, for a grid of values of their constants."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from nx_invertibility.models.expressions.numeric import NumericFunction
 from nx_invertibility.models.expressions.operations import TIME, Expression, symbols_in
 
 # The deviations of the logarithms of a shape constant and of an exponent, before the data.
-_SHAPE_SPREAD, _EXPONENT_SPREAD = 2.0, 0.7
+SHAPE_SPREAD, _EXPONENT_SPREAD = 2.0, 0.7
 _USUAL_EXPONENT = 2.0
 # A single constant is tried at these many spreads from its centre; several at so many draws.
 _ROUGH_OFFSETS, _FINE_OFFSETS = np.linspace(-1.8, 0.9, 6), np.linspace(-3, 1.6, 47)
@@ -62,9 +63,7 @@ class Rates:
     """Evaluates each factor once along the `courses`."""
 
     def __init__(self, courses: Mapping[Expression, Floats], *, is_fine: bool) -> None:
-        self.courses = courses
-        self._offsets = _FINE_OFFSETS if is_fine else _ROUGH_OFFSETS
-        self._draws = _FINE_DRAWS if is_fine else _ROUGH_DRAWS
+        self.courses, self._is_fine = courses, is_fine
         self._grids: dict[Factor, Grid] = {}
         self._constant = Grid(
             np.ones((len(courses[TIME]), 1)),
@@ -98,7 +97,7 @@ class Rates:
             return np.where(np.isfinite(values), values, 0.0)
 
         count = len(factor.constants)
-        centres, spreads = np.ones(count), np.full(count, _SHAPE_SPREAD)
+        centres, spreads = np.ones(count), np.full(count, SHAPE_SPREAD)
         if factor.saturating is not None:
             centres[:] = np.sqrt(np.mean(self.courses[factor.saturating] ** 2)) or 1
         elif count:
@@ -111,14 +110,19 @@ class Rates:
                 scan = np.tile(centres, (len(_ALL_MAGNITUDES), 1))
                 scan[:, place] = _ALL_MAGNITUDES
                 centres[place] = _most_sensitive(values_at(scan))
-        if count == 1:
-            offsets = self._offsets[:, None]
-            log_weights = special.log_softmax(-(self._offsets**2) / 2)
-        else:
-            offsets = np.random.default_rng(0).normal(size=(self._draws if count else 1, count))
-            log_weights = np.full(len(offsets), -np.log(len(offsets)))
+        offsets, log_weights = _points(count, self._is_fine)
         constants = centres * np.exp(spreads * offsets)
         return Grid(values_at(constants), constants, centres, spreads, log_weights)
+
+
+@cache
+def _points(count: int, is_fine: bool) -> tuple[Floats, Floats]:
+    """Return points of so many constants, in spreads from their centres, with their log weights."""
+    if count == 1:
+        offsets = _FINE_OFFSETS if is_fine else _ROUGH_OFFSETS
+        return offsets[:, None], special.log_softmax(-(offsets**2) / 2)
+    draws = (_FINE_DRAWS if is_fine else _ROUGH_DRAWS) if count else 1
+    return np.random.default_rng(0).normal(size=(draws, count)), np.full(draws, -np.log(draws))
 
 
 def _most_sensitive(scan: Floats) -> float:

@@ -1,34 +1,92 @@
-"""The fit of some changes on the full model. Their constants are unknown parameters of it."""
+"""The fit of some changes on the full model, with their constants as unknown parameters."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import count
+from typing import NamedTuple, Self
 
 import numpy as np
 import sympy
 
 from nx_invertibility.arrays import Floats
+from nx_invertibility.checkpoints import checking
+from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.core import priors
+from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
 from nx_invertibility.estimation.core.solver import CONVERGED, Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
+from nx_invertibility.estimation.diagnostics.residuals import check_residuals
 from nx_invertibility.estimation.fitting import Method, first_hyperparameters
 from nx_invertibility.estimation.location.refit import Refit, assessed
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
-from nx_invertibility.estimation.repair.changes import Guess, changed_problem, model_of
-from nx_invertibility.estimation.repair.effort import EFFORT_OF_A_FIT, limited_effort
-from nx_invertibility.estimation.repair.rates import evaluate, symbol_courses
+from nx_invertibility.estimation.repair.changes import Guess, changed_problem
+from nx_invertibility.estimation.repair.library import Library
 from nx_invertibility.estimation.unknowns import Unknown
-from nx_invertibility.models.editing import reaction_effects
-from nx_invertibility.models.expressions.operations import symbols_in
 
-# Changes get so many steps to come near the data, and the rest only if they may beat their rival.
-_STEPS_TO_APPROACH, _STEPS_TO_FINISH, _PROMISING = 4, 12, 1.5
-# A start that misfits by more than this is also tried with the rates scaled by these factors.
-_FAR_OFF, _FACTORS = 3, (0.5, 2)
-# The logarithm of a constant that is as good as 0.
-_SWITCHED_OFF = -100
+# The budget of one fit, in checkpoints for each run. A usual fit passes a tenth of them.
+_CHECKPOINTS_OF_A_FIT = 1000
+# The solver's steps for any changes, and its further steps for those that come near the data.
+_STEPS_TO_APPROACH, _STEPS_TO_FINISH = 4, 12
+# Above this misfit, a fit is far from the data.
+LARGE_MISFIT = 3
+# Such a start is also tried with its rates multiplied by these factors, until the misfit rises by
+# the last one. A rate may have no effect over a wide range, so that no step would lead on.
+_START_FACTORS, _OVERSHOOT = (1, 0.25, 4, 16, 64, 256), 1.1
+# The rough fit ends after so many steps, or when a step would leave this share of the squares.
+_ROUGH_STEPS, _SMALL_GAIN = 8, 0.9
+# In a constant's logarithm: the step of a finite difference, and the longest step of a rough fit.
+_DIFFERENCE, _LONGEST_STEP = 0.01, 2
+
+
+class _ExhaustedError(Exception):
+    pass
+
+
+@contextmanager
+def limited_effort(problem: Problem, fits: float = 1) -> Iterator[None]:
+    """Leave the block without an error once it has used the budget of so many fits.
+
+    Some wrong changes make a model so stiff or unstable that a fit would take minutes. The budget
+    counts checkpoints, not seconds, so the answer is the same on any machine. The block must not
+    hand work to other processes, whose checkpoints would not count.
+    """
+    passed, error = count(), _ExhaustedError()
+
+    def check() -> None:
+        if next(passed) > fits * _CHECKPOINTS_OF_A_FIT * len(problem.runs):
+            raise error
+
+    try:
+        with checking(check):
+            yield
+    except _ExhaustedError as caught:
+        if caught is not error:
+            raise
+
+
+class Scales(NamedTuple):
+    """What all fits take from the unchanged model, so that their evidence is comparable.
+
+    `states` sets each run's absolute tolerances, and `channels` the priors of unknown constants.
+    """
+
+    states: list[Floats]
+    channels: Floats
+
+    @classmethod
+    def of(cls, sizes: Sizes) -> Self:
+        problem = sizes.linear.problem
+        # Where the unchanged model blows up, its linearisation suggests absurd sizes.
+        peaks = np.where(sizes.peaks > 0, sizes.peaks, np.inf)
+        states = [np.minimum(one.sizes[: len(peaks)], peaks) for one in problem.dynamics]
+        return cls(states, sizes.usual[len(problem.inputs) :])
+
+    def apply_to(self, problem: Problem) -> Problem:
+        for dynamics, sizes in zip(problem.dynamics, self.states, strict=True):
+            dynamics.sizes[: len(sizes)] = sizes
+        return problem
 
 
 class _Logarithm(priors.Constant):
@@ -44,7 +102,8 @@ class Trial:
 
     `values` has the channels of the problem without inputs, and `unknown_std` the deviations of its
     unknown constants. `predicted` has the sensors at each knot. `first_misfit` goes by the noise
-    as it was known before any fit, which is the same for all trials.
+    as it was known before any fit, which is the same for all trials. The residuals of the
+    `misfitting_sensors` are too large, or keep their sign for too long.
     """
 
     guesses: tuple[Guess, ...]
@@ -54,67 +113,40 @@ class Trial:
     unknown_std: Floats
     predicted: Floats
     first_misfit: float
+    misfitting_sensors: list[str]
 
     @property
     def score(self) -> float:
         """The log posterior, up to a constant."""
         return self.refit.log_evidence + sum(guess.log_prior for guess in self.guesses)
 
+    def has_unusual_term(self, library: Library) -> bool:
+        return any(library.is_unusual(one.change) for one in self.guesses)
+
 
 def fit_changes(
     problem: Problem,
     method: Method,
-    sizes: Sizes,
+    scales: Scales,
     guesses: Sequence[Guess],
-    others: Floats,
-    rival: float,
+    values: Floats,
+    misfit_limit: float,
 ) -> Trial | None:
-    """The `problem` has no inputs, and its channels start at `others`. Return None on failure.
+    """Fit the changes, or return None if that fails or their misfit stays above the limit.
 
-    `sizes` are those of the unchanged model. `rival` is the misfit of the best changes so far.
+    The `problem` has no inputs. Its own channels, if it has any, start at the `values`.
     """
-    with suppress(NotConvergedError, np.linalg.LinAlgError):
-        changed = _with_constants(problem, guesses)
-        copy_tolerances(sizes, changed)
-        with limited_effort(EFFORT_OF_A_FIT * len(problem.runs)):
-            solver, fit = _fit(changed, method, sizes, guesses, others, rival)
-            if np.isfinite(fit.log_evidence):
-                return _trial(fit, solver, method, guesses)
+    failures = suppress(NotConvergedError, np.linalg.LinAlgError)
+    with np.errstate(all="ignore"), held_warnings(), failures:
+        changed = scales.apply_to(_with_constants(problem, guesses))
+        with limited_effort(problem):
+            start = _start(changed, method.noise, guesses, values)
+            # With further unknowns, the misfit of the start says little.
+            if problem.channels or method.noise.misfit(start.predicted) <= misfit_limit:
+                solver, fit = _fit(changed, method, scales, guesses, start, misfit_limit)
+                if np.isfinite(fit.log_evidence):
+                    return _trial(fit, solver, method, guesses)
     return None
-
-
-def best_amplitudes(
-    problem: Problem,
-    method: Method,
-    sizes: Sizes,
-    guesses: Sequence[Guess],
-    others: Floats,
-    factors: Sequence[float],
-) -> list[tuple[float, Guess]]:
-    """Simulate each term alone at multiples of its rate. Return the least misfit with each."""
-    changed, found = _with_constants(problem, guesses), []
-    copy_tolerances(sizes, changed)
-    constants = [one for guess in guesses for one in guess.constants]
-    logarithms = np.log([one.value / one.centre for one in constants])
-    amplitudes = np.cumsum([0, *(len(guess.constants) for guess in guesses[:-1])])
-    for own, guess in zip(amplitudes, guesses, strict=True):
-        values = np.hstack([others, np.tile(logarithms, (len(others), 1))])
-        values[:, problem.channels + amplitudes] = _SWITCHED_OFF
-        misfits = np.full(len(factors), np.inf)
-        with limited_effort(EFFORT_OF_A_FIT * len(problem.runs)):
-            for place, factor in enumerate(factors):
-                values[:, problem.channels + own] = logarithms[own] + np.log(factor)
-                if changed.is_complete(iterate := changed.integrate(values)):
-                    misfits[place] = method.noise.misfit(iterate.predicted)
-        found.append((float(misfits.min()), guess.times(factors[int(misfits.argmin())])))
-    return found
-
-
-def copy_tolerances(sizes: Sizes, problem: Problem) -> None:
-    """Integrate a changed model's states as precisely as the model's own."""
-    count = len(problem.names.states)
-    for new, old in zip(problem.dynamics, sizes.linear.problem.dynamics, strict=True):
-        new.sizes[:count] = old.sizes[:count]
 
 
 def _with_constants(problem: Problem, guesses: Sequence[Guess]) -> Problem:
@@ -137,36 +169,66 @@ def _with_constants(problem: Problem, guesses: Sequence[Guess]) -> Problem:
     )
 
 
-def _start(problem: Problem, method: Method, guesses: Sequence[Guess], others: Floats) -> Iterate:
-    best, least = None, np.inf
-    for factor in (1, *_FACTORS) if guesses else (1,):
+def _start(problem: Problem, noise: Noise, guesses: Sequence[Guess], values: Floats) -> Iterate:
+    """Bring the constants near the data by simulations, which cost far less than solver steps."""
+    spreads = np.array([one.spread for guess in guesses for one in guess.constants])
+    iterates: dict[bytes, Iterate] = {}
+
+    def residuals(logarithms: Floats) -> Floats:
+        if (key := logarithms.tobytes()) not in iterates:
+            constants = np.tile(logarithms, (len(values), 1))
+            iterates[key] = problem.integrate(np.hstack([values, constants]))
+        if not problem.is_complete(iterates[key]):
+            return np.full(len(problem.observations) + len(spreads), np.inf)
+        return np.append(noise.residuals(iterates[key].predicted), logarithms / spreads)
+
+    best, least = np.empty(0), np.inf
+    for factor in _START_FACTORS:
         constants = [one for guess in guesses for one in guess.times(factor).constants]
-        logarithms = np.log([one.value / one.centre for one in constants])
-        iterate = problem.integrate(np.hstack([others, np.tile(logarithms, (len(others), 1))]))
-        misfit = method.noise.misfit(iterate.predicted) if problem.is_complete(iterate) else np.inf
-        if misfit < least:
-            best, least = iterate, misfit
-        if least < _FAR_OFF:
+        start = np.log([one.value / one.centre for one in constants])
+        misfit = float(np.sqrt(np.mean(residuals(start) ** 2)))
+        if misfit < least or factor == 1:
+            best, least = start, misfit
+        if least < LARGE_MISFIT or (factor > 1 and not misfit < _OVERSHOOT * least):
             break
-    if best is None:
-        raise NotConvergedError.after(iterate)
-    return best
+    if not problem.is_complete(iterates[best.tobytes()]):
+        raise NotConvergedError.after(iterates[best.tobytes()])
+    if guesses and not values.size:
+        best = _rough_least_squares(residuals, best)
+    return iterates[best.tobytes()]
+
+
+def _rough_least_squares(residuals: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """Gauss–Newton steps with finite differences, for as long as they promise much."""
+    for _ in range(_ROUGH_STEPS):
+        present, nudges = residuals(point), _DIFFERENCE * np.eye(len(point))
+        jacobian = np.column_stack([residuals(point + one) - present for one in nudges])
+        if not np.isfinite(jacobian).all():
+            break
+        step = np.linalg.lstsq(jacobian / _DIFFERENCE, -present)[0]
+        squares = present @ present
+        if np.sum((present + jacobian @ step / _DIFFERENCE) ** 2) > _SMALL_GAIN * squares:
+            break
+        step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+        trials = (point + step / 4**shortenings for shortenings in range(2))
+        better = next((one for one in trials if np.sum(residuals(one) ** 2) < squares), None)
+        if better is None:
+            break
+        point = better
+    return point
 
 
 def _fit(
     problem: Problem,
     method: Method,
-    sizes: Sizes,
+    scales: Scales,
     guesses: Sequence[Guess],
-    others: Floats,
-    rival: float,
+    start: Iterate,
+    misfit_limit: float,
 ) -> tuple[Solver, Fit]:
-    start, first = _start(problem, method, guesses, others), others.shape[1]
-    own = measure_sizes(problem, method.noise, start)
-    # All hypotheses must give the user's unknown constants the same prior.
-    usual = np.ones(problem.channels)
-    usual[:first] = sizes.usual[len(sizes.usual) - first :]
-    solver = Solver(problem, replace(own, usual=usual))
+    first = len(scales.channels)
+    usual = np.append(scales.channels, np.ones(problem.channels - first))
+    solver = Solver(problem, replace(measure_sizes(problem, method.noise, start), usual=usual))
     hyper = first_hyperparameters(solver, method)
     spreads = [one.spread for guess in guesses for one in guess.constants]
     for place, prior in enumerate(hyper.priors):
@@ -175,9 +237,9 @@ def _fit(
             hyper = hyper.with_prior(place, _Logarithm(prior.channel, spread, spread, True))
     if not guesses:
         return solver, best_fit(solver, hyper, [start])
-    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_rough=True)
-    reached = (method.noise.misfit(one.predicted) for one in (fit.iterate, fit.posterior))
-    if fit.status != CONVERGED and min(reached) < _PROMISING * rival:
+    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_near=not first, is_rough=True)
+    reached = min(method.noise.misfit(one.predicted) for one in (fit.iterate, fit.posterior))
+    if fit.status != CONVERGED and reached < min(misfit_limit, np.inf if first else LARGE_MISFIT):
         is_near = fit.posterior.inflation == 1
         fit = solver.descend(fit.iterate, fit.hyper, steps=_STEPS_TO_FINISH, is_near=is_near)
     return solver, fit if fit.posterior.inflation == 1 else solver.assess(fit.iterate, fit.hyper)
@@ -196,6 +258,7 @@ def _trial(fit: Fit, solver: Solver, method: Method, guesses: Sequence[Guess]) -
         deviations.append(
             [abs(value) * float(one[2]) for value, one in zip(values, own, strict=True)]
         )
+    checks = zip(problem.sensors, check_residuals(fit.tuned.posterior, fit.residuals), strict=True)
     return Trial(
         tuple(fitted),
         deviations,
@@ -204,6 +267,7 @@ def _trial(fit: Fit, solver: Solver, method: Method, guesses: Sequence[Guess]) -
         all_deviations[problem.first_unknown : first],
         sensor_courses(problem, fit.iterate),
         method.noise.misfit(fit.iterate.predicted),
+        [id for id, one in checks if {"high-misfit", "residual-runs"}.intersection(one.failed)],
     )
 
 
@@ -215,25 +279,3 @@ def sensor_courses(problem: Problem, iterate: Iterate) -> Floats:
         readings = problem.dynamics[run].sensors(trajectory)
         courses[first : first + len(readings)] = gains * readings + offsets
     return courses
-
-
-def additions(problem: Problem, trial: Trial) -> dict[str, Floats]:
-    """Return what a trial adds to the derivative of each state that it changes, at the knots."""
-    model = model_of(problem.runs[0])
-    courses = symbol_courses(problem.with_inputs([]), trial.values, trial.refit.states)
-    write_out, added = model._system.writer(), dict[str, Floats]()
-    for guess in trial.guesses:
-        if guess.change.parameter is None:
-            rate = guess.change.rate.xreplace(guess.values)
-            effects = reaction_effects(model, dict(guess.change.stoichiometry))[1]
-            own = {id: evaluate(write_out(one * rate), courses) for id, one in effects.items()}
-        else:
-            symbol, value = sympy.Symbol(guess.change.parameter), guess.constants[0].value
-            changed = courses | {symbol: np.full(len(trial.values), value)}
-            own = {
-                id: evaluate(formula, changed) - evaluate(formula, courses)
-                for id, formula in model.rhs.items()
-                if symbol in symbols_in(formula)
-            }
-        added |= {id: added.get(id, 0) + np.nan_to_num(course) for id, course in own.items()}
-    return added

@@ -1,4 +1,4 @@
-"""From the search's trials to the result: probabilities, the verdict on the library, and models."""
+"""From the search's trials to the result: probabilities, models and the courses to draw."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -7,30 +7,30 @@ import numpy as np
 import sympy
 from scipy import special
 
-from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.fitting import Method
-from nx_invertibility.estimation.location.refit import Refit
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 from nx_invertibility.estimation.ranking_text import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.repair.changes import changed_model, constant_names, model_of
-from nx_invertibility.estimation.repair.free_form import FreeForm, continued
-from nx_invertibility.estimation.repair.refit import Trial, additions, sensor_courses
+from nx_invertibility.estimation.repair.free_form import FreeForm, additions, continued
+from nx_invertibility.estimation.repair.library import Library
+from nx_invertibility.estimation.repair.refit import Trial, sensor_courses
 from nx_invertibility.estimation.repair.result import Courses, Repair, Repairs, Term
+from nx_invertibility.estimation.repair.verdict import judge, misfit_under
 from nx_invertibility.models.expressions.operations import exact
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.node_set import NodeSet
-from nx_invertibility.wording import listing
-
-# The log odds of the free inputs against all formulas, from which on they are clearly better, and
-# from which on they take more than a tenth of the probability.
-_CLEARLY_BETTER, _AS_GOOD = np.log(20), -np.log(9)
 
 
 def report(
-    model: OdeModel, free: FreeForm, method: Method, trials: Sequence[Trial], monitor: Monitor
+    model: OdeModel,
+    library: Library,
+    free: FreeForm,
+    method: Method,
+    trials: Sequence[Trial],
+    monitor: Monitor,
 ) -> Repairs:
     """`model` is the user's, and `method` says how the picture's free inputs are estimated."""
     if not trials:
@@ -40,7 +40,7 @@ def report(
         )
     trials, problem = sorted(trials, key=lambda trial: -trial.score), free.problem
     shares = special.softmax([trial.score for trial in trials]).tolist()
-    noise = max(trials[0].refit, free.leader, key=lambda one: one.log_evidence).noise
+    noise = max(trials[0].refit, free.best, key=lambda one: one.log_evidence).noise
     ranking = [
         (_repair(model, problem.with_inputs([]), trial, noise), share)
         for trial, share in zip(trials, shares, strict=True)
@@ -56,8 +56,8 @@ def report(
             model=model,
         )
         ranking.append((unchanged, 0.0))
-    formula_fits = _judge(free, trials, ranking[0][0].misfit, noise, monitor)
-    leaders = [
+    formula_fits = judge(library, free, trials, noise, monitor)
+    likely = [
         (trial.refit, share)
         for trial, share in zip(trials, shares, strict=True)
         if share >= NOTABLE_PROBABILITY
@@ -65,10 +65,10 @@ def report(
     names, warnings = problem.names, monitor.warnings
     return Repairs(
         ranking=ranking,
-        next_sensor=cast("str | None", most_telling_state(problem, free.sizes, leaders)),
+        next_sensor=cast("str | None", most_telling_state(problem, free.sizes, likely)),
         formula_fits=formula_fits,
-        free_form_places=NodeSet(free.ids(free.leader)),
-        free_form_misfit=_misfit(free.leader, noise),
+        free_form_places=NodeSet(free.ids(free.best)),
+        free_form_misfit=misfit_under(free.best, noise),
         warnings=[str(warning) for warning in warnings],
         warning_codes=[warning.code for warning in warnings],
         _courses=_courses(free, method, trials, noise),
@@ -78,14 +78,6 @@ def report(
             if (name := names.display_name(id))
         },
     )
-
-
-def _misfit(found: Refit, noise: Noise) -> float:
-    """An estimated noise grows with the residuals, so it is replaced by the best fit's."""
-    if not noise.is_estimated:
-        return found.misfit
-    excess = (noise.excess or 0) - (found.noise.excess or 0)
-    return float(found.misfit * np.exp(excess) * np.sqrt(np.mean(found.noise.plain / noise.plain)))
 
 
 def _repair(model: OdeModel, problem: Problem, trial: Trial, noise: Noise) -> Repair:
@@ -115,48 +107,10 @@ def _repair(model: OdeModel, problem: Problem, trial: Trial, noise: Noise) -> Re
         parameter_std=parameter_std,
         estimates=estimates,
         estimate_std=dict(zip(ids, trial.unknown_std.tolist(), strict=True)),
-        misfit=_misfit(trial.refit, noise),
+        misfit=misfit_under(trial.refit, noise),
         model=changed_model(model, trial.guesses, formulas, numbers),
         _earlier={id: model_of(problem.runs[0]).parameters[id] for id in parameters},
     )
-
-
-def _judge(
-    free: FreeForm, trials: Sequence[Trial], misfit: float, noise: Noise, monitor: Monitor
-) -> bool:
-    """Warn unless the formulas explain the data better than free inputs. Say whether one fits."""
-    best, names = trials[0], free.problem.names
-    rival, score = next((pair for pair in free.ranked if pair[0].places), (free.leader, -np.inf))
-    odds = score - special.logsumexp([trial.score for trial in trials])
-    inputs = f"A free input on {listing(free.ids(rival), write=names.label)}"
-    misfits = f"with a misfit of {_misfit(rival, noise):.3g} against {misfit:.3g}"
-    is_only_one_that_fits = rival.at_noise_level and not best.refit.at_noise_level
-    if odds > _CLEARLY_BETTER or (rival.places and is_only_one_that_fits):
-        monitor.lead_with(
-            f"No formula in the library fits. {inputs} explains the data clearly better, "
-            f"{misfits}. Try more terms or another library. The ranking only says what comes "
-            "nearest.",
-            "no-formula-fits",
-            instead_of="misfit",
-        )
-        return False
-    if not best.refit.at_noise_level:
-        monitor.lead_with(
-            f"No formula in the library fits, and no free input either: at a misfit of "
-            f"{misfit:.3g}, the residuals do not look like noise. The model errs in more places, "
-            "its initial state is off, or the noise is larger. The ranking only says what comes "
-            "nearest.",
-            "no-entry-fits",
-            instead_of="misfit",
-        )
-        return False
-    if odds > _AS_GOOD and best.guesses:
-        warn(
-            f"{inputs} explains the data about as well as the best repair, {misfits}. The right "
-            "formula may not be in the library, so the probabilities are too high.",
-            code="formula-uncertain",
-        )
-    return True
 
 
 def _courses(free: FreeForm, method: Method, trials: Sequence[Trial], noise: Noise) -> Courses:
@@ -164,8 +118,8 @@ def _courses(free: FreeForm, method: Method, trials: Sequence[Trial], noise: Noi
     added = additions(problem, best)
     # The free inputs are shown where the repair acts, even if other places suit them better.
     within = (one for one, _ in free.ranked if one.places and {*free.ids(one)} <= added.keys())
-    shown = next(within, free.leader)
-    fit = free.fit if shown is free.leader else continued(problem, method, shown)
+    shown = next(within, free.best)
+    fit = free.fit if shown is free.best else continued(problem, method, shown)
     inputs = {}
     if fit is not None:
         deviations = np.sqrt(fit.tuned.posterior.variance.channels)

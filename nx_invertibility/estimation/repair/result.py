@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy
@@ -54,7 +54,7 @@ class Term:
     constants: dict[str, float]
     constant_std: dict[str, float]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Return the attributes in JSON's types, with the rate as text."""
         return {
             "stoichiometry": self.stoichiometry,
@@ -121,7 +121,7 @@ class Repair:
     model: OdeModel
     _earlier: Mapping[str, float] = field(default_factory=dict)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Return the attributes but the model in JSON's types."""
         names = ("parameters", "parameter_std", "estimates", "estimate_std", "misfit")
         return {
@@ -224,7 +224,7 @@ class Repairs(RankingText):
 
         return draw_repairs(self)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Return the attributes in JSON's types."""
         return {
             "ranking": [{**one.to_dict(), "probability": share} for one, share in self.ranking],
@@ -254,7 +254,8 @@ class Repairs(RankingText):
         return f"<Repairs: {repair._summary()} with {percent(share)}{caveat}>"
 
     def _further_warnings(self) -> list[str]:
-        return self.warnings[not self.formula_fits :]
+        told = {self._headline(), *self._remarks()}
+        return [warning for warning in self.warnings if warning not in told]
 
     @property
     def _unchanged(self) -> Repair:
@@ -307,6 +308,8 @@ class Repairs(RankingText):
                 if self.next_sensor is None
                 else f"To separate them, measure {self._label(self.next_sensor)} next."
             )
+        pairs = zip(self.warnings, self.warning_codes, strict=True)
+        remarks += [warning for warning, code in pairs if code == "formula-uncertain"]
         used: set[str] = set()
         for repair, _ in self._shown():
             used.update(repair.parameters, *(term.stoichiometry for term in repair.terms))

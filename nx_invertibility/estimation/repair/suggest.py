@@ -1,8 +1,8 @@
 """The public question: which change to the equations would repair the model?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -24,40 +24,45 @@ from nx_invertibility.estimation.repair.candidates import (
     require_few_enough,
 )
 from nx_invertibility.estimation.repair.free_form import fit_free_form, ranking_method
-from nx_invertibility.estimation.repair.library_entries import read_entries
+from nx_invertibility.estimation.repair.library_entries import LibraryEntry, read_entries
 from nx_invertibility.estimation.repair.reporting import report
 from nx_invertibility.estimation.repair.result import Repairs
 from nx_invertibility.estimation.repair.search import Search
 from nx_invertibility.models.editing import as_equations
 from nx_invertibility.models.names import Names
 from nx_invertibility.models.ode import OdeModel
+from nx_invertibility.models.recognition import ModelLike
 
 
 def suggest_repairs(
-    model: Any,
+    model: ModelLike,
     times: ArrayLike | str | None = None,
-    data: Any = None,
+    data: object = None,
     *,
-    library: Any = None,
+    library: LibraryEntry | Iterable[LibraryEntry] | None = None,
     max_terms: int = 1,
-    candidates: Any = None,
-    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
-    columns: Mapping[str, Any] | None = None,
+    candidates: str | Iterable[str] | None = None,
+    experiments: Mapping[str, Experiment]
+    | Mapping[Hashable, Experiment]
+    | Sequence[Experiment]
+    | None = None,
+    shared_inputs: bool = False,
+    columns: Mapping[str, object] | None = None,
     max_inputs: int = 2,
     noise: NoiseLevels | None = None,
-    noise_model: str | Sequence[str] | Mapping[Any, str] | None = None,
-    process_noise: Mapping[Any, float] | None = None,
+    noise_model: str | Sequence[str] | Mapping[str, str] | None = None,
+    process_noise: float | Mapping[str, float] | None = None,
     alpha: float | None = None,
     penalty: PenaltyName = "smooth",
-    known: Any = None,
-    doses: Mapping[Any, Any] | None = None,
-    unknown: Any = (),
-    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    known: str | Iterable[str] | Mapping[str, object] | None = None,
+    doses: Mapping[str, object] | None = None,
+    unknown: str | Iterable[str] | Mapping[str, float | None] = (),
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
-    initial: Mapping[Any, float] | ArrayLike | None = None,
-    start: Any = None,
+    initial: Mapping[str, float] | ArrayLike | None = None,
+    start: float | str | datetime | None = None,
     time_unit: str | timedelta | None = None,
-    detection_limit: float | Mapping[Any, float] | None = None,
+    detection_limit: float | Mapping[str, float] | None = None,
     intervals: int = 100,
     check: bool = True,
     n_jobs: int | None = None,
@@ -77,7 +82,8 @@ def suggest_repairs(
         The terms to try. All entries are equally likely beforehand.
 
         - ``"reactions"``, the default: losses, productions, conversions, binding and its reverse,
-          with mass action, saturation, inhibition and Hill terms.
+          with mass action, saturation, inhibition and Hill terms. Each of the model's own reactions
+          may also run faster or slower.
         - ``"polynomial"``: any monomial up to degree 3, in any derivative, with either sign.
         - A reaction such as ``"A + B -> 2 C"`` or ``"A ->"``, with any of the default's rates.
         - A reaction with its rate: ``"A -> B: k*A/(K + A)"``, or ``({"A": -1, "B": 1}, "k*A")``.
@@ -90,7 +96,7 @@ def suggest_repairs(
     candidates : name or iterable of names, optional
         The states that a term may change, and the parameters that may change; a reaction stands
         for those of its rate. By default all.
-    max_inputs, check, n_jobs
+    max_inputs, shared_inputs, check
         For the search over free inputs that the formulas are compared with, as in `locate_inputs`.
     noise, noise_model, process_noise, known, doses, unknown, nonnegative, initial, start, intervals
         As in `reconstruct_inputs`. They hold for every repair, also for no change.
@@ -98,6 +104,9 @@ def suggest_repairs(
         As in `locate_inputs`, for the unknown values and the free inputs.
     alpha, penalty
         For the free inputs in the picture.
+    n_jobs : int, optional
+        The number of joblib's workers that fit repairs; -1 for all processors. The answer does not
+        depend on it.
     time_limit : float, optional
         In seconds.
     progress : bool, optional
@@ -123,7 +132,8 @@ def suggest_repairs(
     Warns
     -----
     InvertibilityWarning
-        If no formula fits, or if a free input explains the data as well.
+        If no formula fits, if the best one may only stand in for one that the library lacks, or if
+        a constant in a listed formula looks like a misspelt state.
 
     See Also
     --------
@@ -138,7 +148,8 @@ def suggest_repairs(
     log-normal priors whose centres follow the states' sizes and the span of time.
 
     All terms are screened in the linearised model, and the best are fitted on the full equations.
-    The screen is repeated along the best of those, and along the fit of free inputs.
+    The screen is repeated along the best of those, and along the fit of free inputs. Simpler forms
+    of the best term are always fitted too.
 
     References
     ----------
@@ -188,15 +199,16 @@ def suggest_repairs(
         changes = repair_candidates(sizes, places, additions, candidates is not None)
         # What the model has to warn of was told above, and the search compiles it many times.
         with held_warnings():
-            search = Search(sizes, ranking, changes, int(max_terms), monitor)
+            search = Search(sizes, ranking, changes, int(max_terms), n_jobs, monitor)
             search.begin()
             free = fit_free_form(
-                problem, (method, ranking), sizes, hypotheses, search.leader, n_jobs, monitor
+                problem, (method, ranking), sizes, hypotheses, search.best, monitor
             )
             search.finish(free)
         if experiments is None and initial is not None and not isinstance(initial, str):
             model = _starting_at(model, initial)
-        return report(model, free, method, list(search.trials.values()), monitor)
+        trials = list(search.trials.values())
+        return report(model, changes.library, free, method, trials, monitor)
 
 
 def _starting_at(model: OdeModel, initial: Any) -> OdeModel:

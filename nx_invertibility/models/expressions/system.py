@@ -121,17 +121,22 @@ class System:
             formula, {symbol: expand(symbol) for symbol in symbols_in(formula)}
         )
 
-    def equation(self, reaction: str) -> str | None:
-        """Write what a reaction does to the states, as in ``2 A → B``; None if that varies."""
-        symbol = self.symbols[reaction]
-        sides: list[list[str]] = [[], []]
+    def stoichiometry(self, reaction: str) -> dict[str, float] | None:
+        """Return the coefficient of each state that a reaction changes; None if one varies."""
+        symbol, counts = self.symbols[reaction], {}
         for state, rate in self.derivatives.items():
             if symbol in symbols_in(rate):
                 count = rate.diff(symbol) * self.compartments.get(state, 1)
                 if not count.is_number:
                     return None
-                factor = "" if abs(float(count)) == 1 else f"{abs(float(count)):g} "
-                sides[float(count) > 0].extend([f"{factor}{state.name}"] * bool(count))
+                counts[state.name] = float(count)
+        return {name: count for name, count in counts.items() if count}
+
+    def equation(self, reaction: str) -> str | None:
+        """Write what a reaction does to the states, as in ``2 A → B``; None if that varies."""
+        sides: list[list[str]] = [[], []]
+        for name, count in (self.stoichiometry(reaction) or {}).items():
+            sides[count > 0].append(name if abs(count) == 1 else f"{abs(count):g} {name}")
         return " → ".join(" + ".join(side) or "∅" for side in sides) if any(sides) else None
 
     def depends_on_states(self, symbol: Expression) -> bool:

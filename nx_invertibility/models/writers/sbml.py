@@ -20,6 +20,7 @@ from nx_invertibility.models.expressions.system import System
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.models.readers.sbml.checked_document import read_document
 from nx_invertibility.models.readers.sbml.equations import read_system
+from nx_invertibility.models.readers.sbml.outputs import mark_outputs
 from nx_invertibility.models.writers.formulas import Operation, operations
 
 with needs_extra("models"):
@@ -94,12 +95,18 @@ class _Editor:
                 self._add_reaction(symbol)
             elif symbol in system.definitions:
                 self._define(symbol, system.definitions[symbol])
-        for name, formula in system.outputs.items():
-            if formula != system.symbols.get(name):
-                self._ids[output := sympy.Dummy()] = self._new_id(name)
-                self._define(output, formula)
+        outputs = {name: self._output_id(name, one) for name, one in system.outputs.items()}
+        mark_outputs(self._sbml, outputs)
         for event in system.events[len(original.events) :]:
             self._add_event(event)
+
+    def _output_id(self, name: str, formula: Expression) -> str:
+        """An output that the document has already, under this name, is not defined again."""
+        if formula not in (self._system.symbols.get(name), self._original.outputs.get(name)):
+            self._ids[symbol := sympy.Dummy()] = self._new_id(name)
+            self._define(symbol, formula)
+            return self._ids[symbol]
+        return self._ids[formula]
 
     def _new_id(self, name: str, *, is_told: bool = True) -> str:
         id = re.sub(r"\W|^(?=\d)", "_", name, flags=re.ASCII)

@@ -2,15 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from nx_invertibility.errors import warn
 from nx_invertibility.files.output import replacing
+from nx_invertibility.models.recognition import ModelLike
 
 _FORMATS = {".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
 
 
-def write_model(model: Any, path: str | os.PathLike[str]) -> None:
+def write_model(model: ModelLike, path: str | os.PathLike[str]) -> None:
     """Write a model as TOML or SBML, which `read_model` reads again.
 
     Parameters
@@ -41,7 +41,8 @@ def write_model(model: Any, path: str | os.PathLike[str]) -> None:
     -----
     A model from SBML, Antimony or PEtab is written as its original SBML document, with the changed
     values and the added reactions. Names, units, notes and annotations stay. Any other model gets
-    a species and a rate rule for each state. Outputs become assignment rules.
+    a species and a rate rule for each state. Outputs become assignment rules, and an annotation
+    marks them as outputs for `read_model`.
 
     TOML holds the equations alone, with rules and reactions written out.
 

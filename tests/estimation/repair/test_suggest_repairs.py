@@ -2,15 +2,20 @@
 
 import json
 import pickle
+import shutil
 import warnings
 
+import joblib
+import libsbml
 import numpy as np
 import pytest
 import sympy
 from scipy import integrate, optimize
 
 import nx_invertibility as nxi
+from nx_invertibility.estimation.repair import free_form
 from nx_invertibility.estimation.repair.library import Library
+from nx_invertibility.estimation.repair.library_entries import read_entries
 
 A, B, C, k, K = sympy.symbols("A B C k K")
 TIMES, NOISE, CONVERSION = np.linspace(0, 15, 31), 0.02, {"A": -1, "B": 1}
@@ -96,11 +101,111 @@ def test_text_table_json_pickle_and_picture(found):
 
 
 def test_units_and_order_decide_nothing(found):
-    data = {id: 1e-6 * DATA[id] for id in "CA"}
-    other = nxi.suggest_repairs(pathway(1e-6), TIMES, data, noise=1e-6 * NOISE)
-    assert other.ranking[0][1] == pytest.approx(found.ranking[0][1], abs=0.02)
-    expected = {name: 1e-6 * one for name, one in found.ranking[0][0].terms[0].constants.items()}
+    usual, data = pathway(1e-6), {id: 1e-6 * DATA[id] for id in "CA"}
+    model = nxi.OdeModel(
+        {id: usual.rhs[id] for id in "CAB"},
+        parameters={id: usual.parameters[id] / 60 for id in "qpd"},
+        initial=dict(usual.initial),
+    )
+    other = nxi.suggest_repairs(model, 60 * TIMES, data, noise=1e-6 * NOISE)
+    assert [repr(one) for one, _ in other.ranking] == [repr(one) for one, _ in found.ranking]
+    assert other.ranking[0][1] == pytest.approx(found.ranking[0][1], abs=0.005)
+    k, K = found.ranking[0][0].terms[0].constants.values()
+    expected = {"k": 1e-6 * k / 60, "K": 1e-6 * K}
     assert other.ranking[0][0].terms[0].constants == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
+def test_workers_decide_nothing_even_when_the_effort_runs_out(backend, monkeypatch):
+    monkeypatch.setattr(free_form, "_FITS_TO_CONFIRM", 0.05)
+    alone = nxi.suggest_repairs(pathway(), TIMES, DATA, noise=NOISE)
+    with joblib.parallel_config(backend):
+        together = nxi.suggest_repairs(pathway(), TIMES, DATA, noise=NOISE, n_jobs=2)
+    assert together.to_dict() == alone.to_dict()
+
+
+@pytest.mark.slow
+def test_a_fast_reaction_is_not_lost_to_an_elaborate_one(data, tmp_path):
+    """On Boehm's real data, the import of pBpB is so fast that no linearisation shows its law."""
+    name = "Boehm_JProteomeRes2014"
+    source = next(data.glob(f"models/*petab/{name}"))
+    shutil.copytree(source, tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    document = libsbml.readSBMLFromFile(path := str(next(tmp_path.glob("*.xml"))))
+    document.getModel().removeReaction("v6_v_5")
+    libsbml.writeSBMLToFile(document, path)
+    with warnings.catch_warnings(action="ignore"):
+        model, places = nxi.read_model(tmp_path / f"{name}.yaml"), ["pBpB", "nucpApA", "nucpBpB"]
+        result = nxi.suggest_repairs(model, candidates=places)
+    assert repr(result.ranking[0][0]) == "<Repair: pBpB → nucpBpB at the rate k·pBpB>"
+
+
+@pytest.mark.parametrize(("factor", "counts"), [(3, CONVERSION), (0.3, {"B": -1, "A": 1})])
+def test_a_reaction_of_the_model_may_run_faster_or_slower(tmp_path, factor, counts):
+    text = "species A = 2, B = 0; v = 0.2; one: A -> B; v*A*sin(time)^2; two: B -> ; v*B"
+    (tmp_path / "m.ant").write_text(text)
+
+    def slopes(t, z):
+        rate = factor * 0.2 * z[0] * np.sin(t) ** 2
+        return [-rate, rate - 0.2 * z[1]]
+
+    data = measured(dict(zip("AB", solve(slopes, [2, 0]), strict=True)), "AB", noise=0.003)
+    result = nxi.suggest_repairs(nxi.read_model(tmp_path / "m.ant"), TIMES, data, noise=0.003)
+    (term,) = result.ranking[0][0].terms
+    assert term.stoichiometry == counts
+    assert term.constants == {"k": pytest.approx(abs(factor - 1), rel=0.02)}
+
+
+def doubts(data, noise=NOISE, model=None, **options):
+    with pytest.warns(nxi.InvertibilityWarning, match="may not be in the library") as caught:
+        result = nxi.suggest_repairs(model or pathway(), TIMES, data, noise=noise, **options)
+    assert (result.formula_fits, result.warning_codes) == (True, ["formula-uncertain"])
+    assert str(caught[0].message) in str(result)
+    return result.warnings[0]
+
+
+def test_an_unusual_law_is_doubted_while_states_are_hidden():
+    true = course(lambda t, a, b, c: a**4 / (1.4**4 + a**4), (0, 0, 1))
+    assert "unusual rate law" in doubts(measured(true))
+
+
+def test_a_repair_that_gains_little_is_doubted():
+    true = course(lambda *_: 0.005, (0, 0, 1))
+    assert "lowers the misfit only" in doubts(measured(true), library="-> C: k", candidates="C")
+
+
+def test_residuals_with_a_pattern_cast_doubt():
+    data = DATA | {"A": course(saturating)["A"] + NOISE * np.sin(TIMES)}
+    options = {"library": "A -> B: k*A/(K + A)", "candidates": ["A", "B"], "max_inputs": 1}
+    assert "residuals of A still" in doubts(data, **options)
+
+
+def test_a_free_input_elsewhere_casts_doubt():
+    """The true reaction makes B, which is hidden. A listed term for C mimics its effect."""
+    model = nxi.OdeModel({"B": "-3*B", "C": "3*B - 0.2*C"}, initial={"B": 0, "C": 0})
+    true = solve(lambda t, z: [np.exp(-0.1 * t) - 3 * z[0], 3 * z[0] - 0.2 * z[1]], [0, 0])
+    data, entry = measured({"C": true[1]}, "C", noise=0.2), "-> C: k*exp(-0.1*t)"
+    assert "A free input on B" in doubts(data, 0.2, model, library=entry)
+
+
+@pytest.mark.parametrize(
+    ("rate", "slip"),
+    [
+        ("k*Glucos/(K + Glucos)", "Glucos"),
+        ("k*Glucose/(K + glucose)", "glucose"),
+        ("k*x1/(K + x3)", "x3"),
+        ("Vimentn*x1", "Vimentn"),
+        ("k*x1/(K + Z)", "Z"),
+        ("k*x1/(1 + s)", "s"),
+        ("Vmax*x1^n/(K_m^n + x1^n)", None),
+        ("a*S + b*x1*exp(-k2*t)", None),
+    ],
+)
+def test_a_misspelt_state_does_not_become_a_constant_in_silence(rate, slip):
+    model = nxi.OdeModel(dict.fromkeys(["Glucose", "Vimentin", "x1", "S"], "0"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read_entries(model, f"x1 -> S: {rate}", model.states)
+    told = [(one.message.code, str(one.message).split("'")[1]) for one in caught]
+    assert told == [("free-constant", slip)] * bool(slip)
 
 
 @pytest.mark.parametrize(
@@ -128,12 +233,12 @@ def test_no_library_claims_more_than_its_prior(count):
     library = Library(names, names, names)
     library.add_reactions(1)
     terms = [
-        (batch.change(row, names), prior)
+        (batch.change(row), prior)
         for batch in library.batches
         for row, prior in enumerate(batch.log_priors)
     ]
     for batch in filter(None, map(library.variants, {one.stoichiometry for one, _ in terms})):
-        terms += [(batch.change(row, names), one) for row, one in enumerate(batch.log_priors)]
+        terms += [(batch.change(row), one) for row, one in enumerate(batch.log_priors)]
     assert len(dict(terms)) == len(terms)
     assert 0.4 < sum(np.exp(prior) for _, prior in terms) <= 1
 
@@ -180,7 +285,7 @@ def test_formulas_that_fit_alike_get_the_sensor_that_separates_them():
         (CONVERSION, k * A / (K + A)),
         "A/(K + A)",
         "A -> B; v*A^n/(h^n + A^n)",
-        "A -> B: a*sqrt(abs(A)) + b*tanh(A)",
+        "A -> B: a*sqrt(A) + b*tanh(A)",
     ],
     ids=str,
 )
@@ -235,6 +340,20 @@ def test_one_formula_must_explain_all_experiments():
     runs = [experiment(lambda t, a, *_, k=k: k * a, 2, 0) for k in (0.2, 0.4)]
     with pytest.warns(nxi.InvertibilityWarning, match="No formula in the library fits"):
         nxi.suggest_repairs(pathway(), experiments=runs, library="A -> B: A", candidates=["A", "B"])
+
+
+def test_the_free_inputs_may_be_shared_by_the_experiments():
+    def experiment(amount, samples):
+        data = measured(course(lambda *_: 0.1, (0, 0, 1), (amount, 0, 0)), seed=amount)
+        own = {id: values[:samples] for id, values in data.items()}
+        return nxi.Experiment(TIMES[:samples], own, initial={"A": amount}, noise=NOISE)
+
+    runs, options = [experiment(1, 31), experiment(2, 20)], {"library": "-> C", "candidates": "C"}
+    with warnings.catch_warnings(action="ignore"):
+        result = nxi.suggest_repairs(pathway(), experiments=runs, shared_inputs=True, **options)
+    assert result.ranking[0][0].terms[0].constants == {"k": pytest.approx(0.1, rel=0.05)}
+    free = result.plot().axes[0].get_lines()[0].get_ydata()
+    assert free[0] == free[np.isnan(free).argmax() + 1]
 
 
 def test_a_loss_that_no_linearisation_sees():

@@ -52,6 +52,10 @@ def assert_reproduced(model, path, end=5, names=None):
     for id, values in zip(names, np.transpose(theirs), strict=True):
         assert values == pytest.approx(ours[id], abs=1e-5 * np.abs(ours[id]).max() + 1e-10), id
     assert again.initial == pytest.approx(dict(model.initial))
+    assert list(again.outputs) == list(model.outputs)
+    repeated = nxi.simulate(again, times) if model.outputs else {}
+    for id in model.outputs:
+        assert repeated[id] == pytest.approx(ours[id], abs=1e-5 * np.abs(ours[id]).max() + 1e-10)
 
 
 def added(model, stoichiometry, rate, **constants):
@@ -87,6 +91,22 @@ def test_toml_comes_back_the_same(tmp_path):
 
 def test_equations_become_valid_sbml(tmp_path):
     assert_reproduced(awkward(), tmp_path / "m.xml", names=["x", "y", "total"])
+
+
+def test_outputs_survive_any_number_of_round_trips(tmp_path):
+    outputs = {"x": "x", "seen": "x", "sum": "x + 2*y"}
+    model = first = nxi.OdeModel({"x": "-x", "y": "x"}, outputs=outputs, initial={"x": 1, "y": 0})
+    texts = []
+    for _ in range(2):
+        nxi.write_model(model, tmp_path / "m.xml")
+        texts.append((tmp_path / "m.xml").read_text())
+        model = nxi.read_model(tmp_path / "m.xml")
+        assert dict(model.outputs) == dict(first.outputs)
+    assert texts[0] == texts[1]
+    assert nxi.influence_graph(model).edges == nxi.influence_graph(first).edges
+    (tmp_path / "m.xml").write_text(texts[0].replace('name="sum" id="sum"', 'name="sum" id="gone"'))
+    with pytest.warns(nxi.InvertibilityWarning, match=r"left out \(sum\)"):
+        assert list(nxi.read_model(tmp_path / "m.xml").outputs) == ["x", "seen"]
 
 
 def _combined(parts):
@@ -164,6 +184,7 @@ def test_names_stay_text(tmp_path):
     with pytest.warns(nxi.InvertibilityWarning, match="written as"):
         nxi.write_model(model, tmp_path / "m.xml")
     assert faults(tmp_path / "m.xml") == []
+    assert list(nxi.read_model(tmp_path / "m.xml").outputs) == [label]
 
 
 def test_a_refusal_leaves_the_file_alone(cell, tmp_path):

@@ -18,6 +18,7 @@ from nx_invertibility.models.readers.sbml.algebraic_rules import find_unknowns, 
 from nx_invertibility.models.readers.sbml.checked_document import references
 from nx_invertibility.models.readers.sbml.event_reading import read_timed_events
 from nx_invertibility.models.readers.sbml.mathml import MathReader
+from nx_invertibility.models.readers.sbml.outputs import marked_outputs
 from nx_invertibility.wording import listing
 
 with needs_extra("models"):
@@ -53,11 +54,21 @@ class _Translation:
         unknowns = self._algebraic_unknowns(algebraic, flows)
         self._define_species_rates(flows, unknowns)
         solve_rules(self.system, algebraic, unknowns)
+        self._read_outputs()
         if left_out := read_timed_events(model, self.system):
             self.warnings[
                 "Events are left out ({}), since they do not depend on time alone. "
                 "The equations and the graph hold between events."
             ] = left_out
+
+    def _read_outputs(self) -> None:
+        for name, id in marked_outputs(self._model).items():
+            if id in self.system.ids and (name == id or name not in self._species):
+                self.system.outputs[name] = self.system.ids[id]
+            else:
+                self.warnings["Outputs whose ids are missing or taken are left out ({})."].append(
+                    name
+                )
 
     def _declare(self) -> None:
         model = self._model
