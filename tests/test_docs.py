@@ -1,9 +1,9 @@
 """Every example in the README and the manual runs, and prints what the page says.
 
-A page's ``pycon``, ``python`` and ``console`` blocks run in order, in a folder that holds only what
-the installation page tells a reader to get. Datasets are put into the download cache beforehand, so
-nothing is downloaded. With NXI_UPDATE_PICTURES=1, the pictures that the examples save replace those
-of the same name in docs/images. The gallery is not run here, but by the site's build.
+A page's ``pycon``, ``python`` and ``console`` blocks run in order, in a copy of docs/examples.
+Datasets are put into the download cache beforehand, so nothing is downloaded. With
+NXI_UPDATE_PICTURES=1, the pictures that the examples save replace those of the same name in
+docs/images. The gallery is not run here, but by the site's build.
 """
 
 import doctest
@@ -39,9 +39,6 @@ CACHED = {
     "bigg:e_coli_core": ("bigg/e_coli_core.xml.gz", "models/bigg/e_coli_core.xml"),
     "paper:C.elegans": ("newman/celegansneural.gml", "networks/gml/celegansneural.gml"),
 }
-PUBLISHED_FILES = re.findall(
-    r"^\| `(\w+\.\w+)` \|", (ROOT / "docs/installation.md").read_text("utf-8"), re.MULTILINE
-)
 
 
 def fill_cache(code, cache, request):
@@ -51,15 +48,6 @@ def fill_cache(code, cache, request):
         content = (request.getfixturevalue("data") / copy).read_bytes()
         (cache / cached).parent.mkdir(parents=True, exist_ok=True)
         (cache / cached).write_bytes(gzip.compress(content) if cached.endswith(".gz") else content)
-
-
-def bring_published_files(code, folder, request):
-    """Copy each one that the code reads, and its neighbours, which a PEtab problem needs."""
-    for name in filter(code.__contains__, PUBLISHED_FILES):
-        for path in request.getfixturevalue("data").rglob(name):
-            for neighbour in path.parent.iterdir():
-                if neighbour.is_file() and not (folder / neighbour.name).exists():
-                    shutil.copy(neighbour, folder)
 
 
 def run_console(block):
@@ -96,7 +84,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch, request):
     # The README's examples run in the checkout, and the manual's in the folder of examples.
     examples = tmp_path / "docs/examples" if page.parent == ROOT else tmp_path
     shutil.copytree(ROOT / "docs/examples", examples, dirs_exist_ok=True)
-    bring_published_files(code, tmp_path, request)
     fill_cache(code, tmp_path / "cache", request)
     monkeypatch.setenv("NXI_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
