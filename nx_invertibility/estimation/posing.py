@@ -47,6 +47,8 @@ from nx_invertibility.wording import listing
 _REGULAR_SHARE = 0.7
 # A time is on such a schedule within this share of an interval.
 _ON_SCHEDULE = 0.1
+# A search fits every run many times, so with many runs each gets fewer intervals, down to these.
+_FEWEST_INTERVALS = 20
 # The integrator's relative tolerance: this share of the most precise sensor's, within a range.
 _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-11, 5e-7
 
@@ -103,10 +105,12 @@ def pose_search(
     if not candidates:
         raise ValueError("There is no candidate. Name some places, or None for all states.")
     # Ties, and the order of the search, must not depend on the order of the candidates.
-    return pose_fit(model, sorted(candidates, key=str), options)
+    return pose_fit(model, sorted(candidates, key=str), options, is_search=True)
 
 
-def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[Problem, Method]:
+def pose_fit(
+    model: Model, inputs: Sequence[Any], options: FitOptions, *, is_search: bool = False
+) -> tuple[Problem, Method]:
     """`inputs` holds the ids of all that may be estimated as an input."""
     jobs = options.n_jobs
     if jobs is not None and (not isinstance(jobs, Integral) or isinstance(jobs, bool) or not jobs):
@@ -132,13 +136,16 @@ def pose_fit(model: Model, inputs: Sequence[Any], options: FitOptions) -> tuple[
         estimated={*inputs, *(one.id for one in unknowns)},
         inputs=inputs,
     )
+    intervals = options.intervals
+    if is_search and isinstance(intervals, Integral) and intervals > _FEWEST_INTERVALS:
+        intervals = max(round(int(intervals) / len(records) ** 0.5), _FEWEST_INTERVALS)
     problem = pose(
         model,
         inputs,
         records,
         unknowns,
         initial=options.initial,
-        intervals=options.intervals,
+        intervals=intervals,
         bounds=options.bounds,
         nonnegative=options.nonnegative,
         process_noise=options.process_noise,

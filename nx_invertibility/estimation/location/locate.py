@@ -92,7 +92,8 @@ def locate_inputs(
     max_inputs : int
         The most places that may err at once.
     noise, noise_model, process_noise, known, doses, unknown, nonnegative, initial, start, intervals
-        As in `reconstruct_inputs`. They hold for every set of places, also the empty one.
+        As in `reconstruct_inputs`. They hold for every set of places, also the empty one. With
+        several runs, `intervals` is divided by the root of their number, but not below 20.
     bounds : mapping, optional
         As in `reconstruct_inputs`. A candidate's bounds hold in the sets that contain it.
     alpha, penalty

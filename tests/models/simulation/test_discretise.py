@@ -7,7 +7,7 @@ import pytest
 import nx_invertibility as nxi
 from nx_invertibility.models.simulation.dynamics import Accuracy
 from nx_invertibility.models.simulation.experiment import Experiment, nominal_trajectory
-from nx_invertibility.models.simulation.ode import ode_dynamics
+from nx_invertibility.models.simulation.ode import discretisation
 
 TIMES = np.array([0, 0.5, 1, 2, 2.5, 3, 4, 5])
 ACCURACY = Accuracy(1e-10, 1e-13, steps=5000, halvings=4)
@@ -158,7 +158,7 @@ def test_linear_formulas_keep_their_slow_mode_however_stiff(fast):
 
 
 def test_a_large_sparse_model_needs_no_dense_factors(monkeypatch):
-    monkeypatch.setattr(ode_dynamics, "step_sensitivities", None)
+    monkeypatch.setattr(discretisation, "step_sensitivities", None)
     rng, times = np.random.default_rng(0), TIMES[:4]
     initial = dict(enumerate(rng.uniform(0.05, 0.5, 70)))
     model = nxi.network_model(nx.cycle_graph(70), "sis", initial=initial)
