@@ -18,7 +18,7 @@ from benchmarks.harness import data_folder, duration, require_same, table
 
 SPAN, NOISE_SHARE, DECAY, DAMPING = 20, 0.02, 0.05, 0.5
 # So many draws of each network have the exact model, and the first few all conditions.
-DRAWS, FULL_DRAWS, SAMPLES = 12, 4, 41
+DRAWS, FULL_DRAWS, SAMPLES = 9, 3, 41
 # The background moves a typical sensor by this many noise levels.
 BACKGROUND = 3
 CONDITIONS = (

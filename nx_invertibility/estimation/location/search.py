@@ -200,7 +200,8 @@ class Search:
             if is_near or (not leader.at_noise_level and len(places) == size and round < retries):
                 hopes[places] = hope
         # The screen is poor far from its trajectory, so a better one is sought first.
-        count = 1 if round == 0 and not leader.at_noise_level else _REFITS_A_ROUND
+        # After a sieve, the first refit usually rules out the others.
+        count = 1 if round == 0 and (self._sieve or not leader.at_noise_level) else _REFITS_A_ROUND
         return sorted(hopes, key=lambda places: -hopes[places])[:count]
 
     def _idle_extension_of(self, places: Hypothesis) -> Refit | None:
