@@ -150,13 +150,14 @@ def _scaled_reactions(
         if rate == 0 or own.intersection(sympy.Mul.make_args(rate)):
             continue
         counts = system.stoichiometry(reaction.name) or {}
+        law = rate / abs(rate.as_coeff_Mul()[0])  # The fitted constant takes up any number.
         # The library has any reaction with mass action already.
         varying = (one for one in sympy.Mul.make_args(rate) if symbols_in(one) & variables)
         is_mass_action = all(one.as_base_exp()[0] in system.derivatives for one in varying)
         signs = (-1,) if is_mass_action else (1, -1)
         for sign in signs if counts and counts.keys() <= set(places) else ():
             stoichiometry = ordered({id: sign * count for id, count in counts.items()})
-            yield stoichiometry, rate / write_out(reaction_effects(model, dict(stoichiometry))[0])
+            yield stoichiometry, law / write_out(reaction_effects(model, dict(stoichiometry))[0])
 
 
 def _parameters(problem: Problem, model: OdeModel, is_restricted: bool) -> dict[str, float]:

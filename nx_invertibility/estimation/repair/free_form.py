@@ -67,16 +67,16 @@ def fit_free_form(
     """
     (method, ranking), effort = methods, float(_FITS_OF_THE_SEARCH)
     found, searched = None, ranking
-    if repair is not None and repair.refit.at_noise_level and not repair.misfitting_sensors:
+    if repair is not None and repair.explains_the_data and not repair.misfitting_sensors:
         # Rough inputs, or further sets of several, cannot gain what their freedom costs.
         searched = replace(ranking, choices=ranking.choices._replace(priors=("smooth",)))
-        effort, found = _FITS_TO_CONFIRM, fit_like(problem, searched, hypotheses, repair)
+        found = fit_like(problem, searched, hypotheses, repair)
         hypotheses = copy.copy(hypotheses)
         hypotheses.largest = min(hypotheses.largest, 1)
     # The effort is counted in this process, so no other may take part.
     search = Search(problem, searched, sizes.linear.problem, sizes, hypotheses, 1, monitor)
     if found is not None:
-        search.fitted[found.places] = found
+        search.fitted[found.places], effort = found, _FITS_TO_CONFIRM
     with limited_effort(problem, effort):
         search.run()
     if not search.fitted:

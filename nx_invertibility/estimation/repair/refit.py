@@ -120,6 +120,15 @@ class Trial:
         """The log posterior, up to a constant."""
         return self.refit.log_evidence + sum(guess.log_prior for guess in self.guesses)
 
+    @property
+    def has_inflated_noise(self) -> bool:
+        """Whether an estimated noise is far larger than the scatter of the data suggests."""
+        return self.refit.noise.is_estimated and self.first_misfit > LARGE_MISFIT
+
+    @property
+    def explains_the_data(self) -> bool:
+        return self.refit.at_noise_level and not self.has_inflated_noise
+
     def has_unusual_term(self, library: Library) -> bool:
         return any(library.is_unusual(one.change) for one in self.guesses)
 
@@ -139,7 +148,7 @@ def fit_changes(
     failures = suppress(NotConvergedError, np.linalg.LinAlgError)
     with np.errstate(all="ignore"), held_warnings(), failures:
         changed = scales.apply_to(_with_constants(problem, guesses))
-        with limited_effort(problem):
+        with limited_effort(problem, 1 if guesses else np.inf):
             start = _start(changed, method.noise, guesses, values)
             # With further unknowns, the misfit of the start says little.
             if problem.channels or method.noise.misfit(start.predicted) <= misfit_limit:

@@ -141,15 +141,17 @@ class Search:
     def _is_explained(self) -> bool:
         """Say whether the best repair reaches the noise level, and no free inputs fit better."""
         best, free = self.best, self._free
-        if best is None or not best.refit.at_noise_level:
+        if best is None or not best.explains_the_data:
             return False
         return free is None or not free.places or best.refit.log_evidence > free.log_evidence
 
     @property
     def _noise(self) -> Noise:
         """Until the data are explained, an estimated noise is mostly the misfit."""
-        free = self._free
-        return free.noise if free is not None and free.at_noise_level else self._method.noise
+        return self._free.noise if self._free and self._free_inputs_fit() else self._method.noise
+
+    def _free_inputs_fit(self) -> bool:
+        return self._free is not None and bool(self._free.places) and self._free.at_noise_level
 
     def _fit_losses(self, values: Floats) -> None:
         """A species that nothing removes piles up until it saturates all that it acts on.
@@ -260,8 +262,8 @@ class Search:
 
     def _least_misfit(self) -> float:
         """That of any fit so far, with changes or with free inputs."""
-        misfits, free = [one.first_misfit for one in self.trials.values()], self._free
-        return min([*misfits, 1 if free is not None and free.at_noise_level else math.inf])
+        misfits = [one.first_misfit for one in self.trials.values()]
+        return min([*misfits, 1 if self._free_inputs_fit() else math.inf])
 
     def _fit_first(self, proposals: Sequence[Guesses], values: Floats) -> None:
         """Fit the first proposals that are new. Stop if the very first explains the data anew."""
@@ -303,7 +305,7 @@ def _has_progressed(before: Trial | None, after: Trial | None) -> bool:
     """Far from the data, any slight fall of the misfit would raise the posterior by much."""
     if before is None or after is None:
         return after is not None
-    if after.refit.at_noise_level:
+    if after.explains_the_data:
         return after.score > before.score + 1
     return after.first_misfit * _CLEARLY_WORSE < before.first_misfit
 

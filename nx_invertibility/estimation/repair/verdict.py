@@ -92,6 +92,11 @@ def _doubts(
     if best.misfitting_sensors:
         sensors = listing(best.misfitting_sensors, write=problem.names.label)
         yield f"After the best repair, the residuals of {sensors} still do not look like noise."
+    if best.has_inflated_noise:
+        yield (
+            f"The best repair needs a noise {best.first_misfit:.2g} times as large as the scatter "
+            "of the data suggests."
+        )
     before = next((misfit_under(one.refit, noise) for one in trials if not one.guesses), np.inf)
     if before < _SMALL_GAIN * (after := misfit_under(best.refit, noise)):
         yield (

@@ -179,6 +179,15 @@ def test_residuals_with_a_pattern_cast_doubt():
     assert "residuals of A still" in doubts(data, **options)
 
 
+def test_an_estimated_noise_does_not_hide_a_misfit():
+    """Twelve values are too few for a test of their signs, but their scatter is small."""
+    times, model = np.linspace(0, 5, 12), nxi.OdeModel({"x": "0"}, initial={"x": 0})
+    data = measured({"x": 3 * times + 0.3 * times * (5 - times)}, "x", noise=0.01)
+    with pytest.warns(nxi.InvertibilityWarning, match="the scatter of the data|No formula"):
+        result = nxi.suggest_repairs(model, times, data, library="-> x: k")
+    assert result.ranking[0][0].terms
+
+
 def test_a_free_input_elsewhere_casts_doubt():
     """The true reaction makes B, which is hidden. A listed term for C mimics its effect."""
     model = nxi.OdeModel({"B": "-3*B", "C": "3*B - 0.2*C"}, initial={"B": 0, "C": 0})
