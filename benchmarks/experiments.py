@@ -33,8 +33,8 @@ def problem_files() -> dict[str, Path]:
 
 def own_chi_square(model: nxi.OdeModel) -> tuple[int, int, float]:
     """Return the numbers of runs and of values that a fit uses, and their chi-square."""
-    problem, method = pose_fit(model, [], FitOptions(intervals=1))
-    problem, total = replace(problem, tolerance=1e-9), 0.0
+    problem, method = pose_fit(model, [], FitOptions(intervals=20))
+    problem, total = replace(problem, tolerance=1e-8), 0.0
     for number, _, trajectory in measure_sizes(problem, method.noise).nominal.stretches:
         run, readings = problem.runs[number], problem.dynamics[number].sensors(trajectory)
         for row in run.experiment.model._conditions.rows:
@@ -159,7 +159,7 @@ def run(quick: bool) -> str:
         [
             "## Several experiments",
             "Problems of the PEtab benchmark collection, each fitted whole. The chi-square is that "
-            "of the model as it stands, at a tolerance of 1e-9; the peers are libroadrunner and "
+            "of the model as it stands, at a tolerance of 1e-8; the peers are libroadrunner and "
             "the petab package. Those "
             f"of up to {MOST_STATES} states and {MOST_CONDITIONS} conditions are then located, "
             "with every state a candidate and the default options.",

@@ -29,8 +29,24 @@ def simulator(problem: petab.Problem, condition: str) -> roadrunner.RoadRunner:
             assignment.setMath(libsbml.parseL3Formula(repr(float(nominal.get(cell, cell)))))
     runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-9, 1e-12
-    runner.integrator.maximum_num_steps = 100_000
+    runner.integrator.maximum_num_steps = 20_000
     return runner
+
+
+def advance(runner: roadrunner.RoadRunner, start: float, end: float) -> None:
+    """A stimulus that sets in on a state at zero needs a looser absolute tolerance."""
+    saved = runner.saveStateS()
+    for tolerance in (1e-8, 1e-5, None):
+        try:
+            runner.simulate(start, end, 2)
+        except RuntimeError:
+            if tolerance is None:
+                raise
+            runner.loadStateS(saved)
+            runner.integrator.relative_tolerance = 1e-8
+            runner.integrator.absolute_tolerance = tolerance
+        else:
+            return
 
 
 def chi_square(path: Path) -> tuple[int, float]:
@@ -59,14 +75,14 @@ def chi_square(path: Path) -> tuple[int, float]:
         runner, now = simulator(problem, condition), 0.0
         if earlier and earlier not in rests:
             rests[earlier] = simulator(problem, earlier)
-            rests[earlier].simulate(0, LONG_ENOUGH, 2)
+            advance(rests[earlier], 0, LONG_ENOUGH)
         given = problem.condition_df.loc[condition].dropna().to_dict()
         for name in runner.model.getFloatingSpeciesIds() if earlier else ():
             if name not in given and model.getAssignmentRuleByVariable(name) is None:
                 runner[name] = rests[earlier][name]
         for _, row in own.sort_values("time").iterrows():
             if (time := min(row["time"], LONG_ENOUGH)) > now:
-                runner.simulate(now, now := time, 2)
+                advance(runner, now, now := time)
             name, cells = row["observableId"], {"time": time, **given}
             for kind in ("observable", "noise"):
                 listed = petab.split_parameter_replacement_list(row.get(f"{kind}Parameters"))

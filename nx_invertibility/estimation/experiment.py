@@ -1,10 +1,28 @@
 """One run of a model, as a user describes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
+
+from nx_invertibility.models.simulation.doses import Schedule
+from nx_invertibility.node_set import Node
+
+# A path, a pandas DataFrame or Series, a mapping from sensors to values, or an array.
+Data: TypeAlias = Any
+# A mapping from inputs to their courses, or the names of columns of the data.
+Known: TypeAlias = Any
+# Names of initial values and parameters, or a mapping from them to first guesses.
+Unknowns: TypeAlias = Any
+# A number, a date or a duration.
+Time: TypeAlias = Any
+# A mapping from states to values, a value for each state, or "steady".
+Initial: TypeAlias = Mapping[Node, float] | ArrayLike
+# A standard deviation, or a share such as "5%": for all sensors, for each, or for each value.
+Noise: TypeAlias = Any
+# The model's name for a column, one name for each number in DVID or CMT, or None.
+Meaning: TypeAlias = Node | Mapping[int, Node] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +62,14 @@ class Experiment:
     """
 
     times: ArrayLike | str | None = None
-    data: Any = None
+    data: Data = None
     _: KW_ONLY
-    known: Any = None
-    initial: Any = None
-    parameters: Mapping[Any, float] | None = None
-    doses: Mapping[Any, Any] | None = None
-    noise: Any = None
-    start: Any = None
+    known: Known = None
+    initial: Initial | None = None
+    parameters: Mapping[Node, float] | None = None
+    doses: Mapping[Node, Schedule] | None = None
+    noise: Noise = None
+    start: Time = None
+
+
+Experiments: TypeAlias = Mapping[Node, Experiment] | Sequence[Experiment]

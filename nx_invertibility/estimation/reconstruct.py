@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.diagnostics.model import require_little_sticking, warn_of_growth
-from nx_invertibility.estimation.experiment import Experiment
+from nx_invertibility.estimation.experiment import (
+    Data,
+    Experiments,
+    Known,
+    Meaning,
+    Time,
+    Unknowns,
+)
 from nx_invertibility.estimation.fitting import PenaltyName, fit_problem
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.posing import FitOptions, pose_fit, with_workers
@@ -16,35 +22,39 @@ from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes
 
 with needs_extra("estimate"):
     from nx_invertibility.estimation.precheck import require_invertible
 
 
 def reconstruct_inputs(
-    model: Any,
-    inputs: Any,
+    model: ModelLike,
+    inputs: Nodes,
     times: ArrayLike | str | None = None,
-    data: Any = None,
+    data: Data = None,
     *,
-    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    experiments: Experiments | None = None,
     shared_inputs: bool = False,
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Meaning] | None = None,
     noise: NoiseLevels | None = None,
-    noise_model: str | Sequence[str] | Mapping[Any, str] | None = None,
-    process_noise: float | Mapping[Any, float] | None = None,
+    noise_model: str | Sequence[str] | Mapping[Node, str] | None = None,
+    process_noise: float | Mapping[Node, float] | None = None,
     alpha: float | None = None,
     penalty: PenaltyName = "derivative",
-    known: Any = None,
-    doses: Mapping[Any, Any] | None = None,
-    unknown: Any = (),
-    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    known: Known = None,
+    doses: Mapping[Node, Schedule] | None = None,
+    unknown: Unknowns = (),
+    bounds: Mapping[Node, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
-    initial: Mapping[Any, float] | ArrayLike | None = None,
-    start: Any = None,
+    initial: Mapping[Node, float] | ArrayLike | None = None,
+    start: Time = None,
     time_unit: str | timedelta | None = None,
-    detection_limit: float | Mapping[Any, float] | None = None,
+    detection_limit: float | Mapping[Node, float] | None = None,
     intervals: int = 100,
     check: bool = True,
     n_jobs: int | None = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,16 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.data.clock import Clock, time_texts
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.extras import data_frame, needs_extra
+from nx_invertibility.node_set import JsonDict, Node
+from nx_invertibility.positions import Nodes
 from nx_invertibility.wording import html_table, labelled, listing, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+# A standard deviation: one number, or an array with one for each value.
+Level: TypeAlias = Any
 
 _WORST_RUNS = 3
 # In JSON, these stand with each of several runs alone, and these with the whole too.
@@ -110,32 +115,32 @@ class Reconstruction:
     """
 
     times: Floats
-    inputs: dict[Any, Floats]
-    states: dict[Any, Floats]
-    outputs: dict[Any, Floats]
+    inputs: dict[Node, Floats]
+    states: dict[Node, Floats]
+    outputs: dict[Node, Floats]
     alpha: float
     penalty: str
-    priors: dict[Any, str]
-    input_weights: dict[Any, float]
-    noise: dict[Any, Any]
+    priors: dict[Node, str]
+    input_weights: dict[Node, float]
+    noise: dict[Node, Level]
     noise_estimated: bool
-    noise_model: dict[Any, str]
-    outliers: dict[Any, Floats]
-    residuals: dict[Any, Floats]
-    residual_checks: dict[Any, list[str]]
+    noise_model: dict[Node, str]
+    outliers: dict[Node, Floats]
+    residuals: dict[Node, Floats]
+    residual_checks: dict[Node, list[str]]
     misfit: float
     at_noise_level: bool
     status: str
-    input_std: dict[Any, Floats]
-    state_std: dict[Any, Floats]
-    uncertainty: dict[Any, float]
-    estimates: dict[Any, float]
-    estimate_std: dict[Any, float]
-    size: dict[Any, float]
-    timescale: dict[Any, float]
+    input_std: dict[Node, Floats]
+    state_std: dict[Node, Floats]
+    uncertainty: dict[Node, float]
+    estimates: dict[Node, float]
+    estimate_std: dict[Node, float]
+    size: dict[Node, float]
+    timescale: dict[Node, float]
     warnings: list[str]
     warning_codes: list[str]
-    experiments: "dict[Any, Reconstruction]" = field(default_factory=dict)
+    experiments: "dict[Node, Reconstruction]" = field(default_factory=dict)
     _measurements: Measurements
     _without_inputs: dict[Any, Floats]
     _size_classes: dict[Any, float]
@@ -153,7 +158,7 @@ class Reconstruction:
                 return [] if name in ("warnings", "warning_codes") else {}
             raise AttributeError(f"A Reconstruction has no attribute {name!r}.")
 
-    def plot(self, *, states: Any = False) -> "Figure":
+    def plot(self, *, states: bool | Nodes = False) -> "Figure":
         """Draw the data against the model, and the estimates with their 95% bands.
 
         Parameters
@@ -176,7 +181,7 @@ class Reconstruction:
 
         return draw_reconstruction(self, states)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonDict:
         """Return the attributes in JSON's types: names as strings, a gap or infinity as None.
 
         Where the data had dates or clock times, ``dates`` has those of `times` as text.

@@ -18,7 +18,7 @@ from nx_invertibility.wording import listing
 
 # The spectrum is that of the modes that hold all but this share of the prior's variance.
 _NEGLECTED = 1e-9
-# Past this miss, the linearisation is called into doubt.
+# Past this miss, the linearisation gets a warning.
 _NONLINEAR = 0.5
 _REASONS = {
     "given": "",

@@ -1,6 +1,6 @@
 """The public question: which sensors would determine the inputs best?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,34 +14,39 @@ from nx_invertibility.estimation.design.assembly import warn_of_guessed_sizes
 from nx_invertibility.estimation.design.choosing import Chooser, Goal
 from nx_invertibility.estimation.design.plan import Plan
 from nx_invertibility.estimation.design.result import ErrorPrediction
-from nx_invertibility.estimation.experiment import Experiment
+from nx_invertibility.estimation.experiment import Experiment, Experiments, Unknowns
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
+from nx_invertibility.models.simulation.waveforms import Course
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes
 
 
 def best_sensor_set(
-    model: Any,
-    inputs: Any,
+    model: ModelLike,
+    inputs: Nodes,
     times: ArrayLike | None = None,
-    candidates: Any = None,
+    candidates: Nodes = None,
     *,
-    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    experiments: Experiments | None = None,
     shared_inputs: bool = False,
     count: int | None = None,
     budget: float | None = None,
     target: float | None = None,
     cost: Cost | None = None,
-    required: Any = (),
-    exclude: Any = (),
+    required: Nodes = (),
+    exclude: Nodes = (),
     noise: NoiseLevels | None = None,
-    relative_noise: ArrayLike | Mapping[Any, float] | None = None,
-    size: ArrayLike | Mapping[Any, float] | None = None,
-    timescale: ArrayLike | Mapping[Any, float] | None = None,
-    known: Mapping[Any, Any] | None = None,
-    doses: Mapping[Any, Any] | None = None,
-    unknown: Any = (),
-    initial: Mapping[Any, float] | ArrayLike | None = None,
+    relative_noise: ArrayLike | Mapping[Node, float] | None = None,
+    size: ArrayLike | Mapping[Node, float] | None = None,
+    timescale: ArrayLike | Mapping[Node, float] | None = None,
+    known: Mapping[Node, Course] | None = None,
+    doses: Mapping[Node, Schedule] | None = None,
+    unknown: Unknowns = (),
+    initial: Mapping[Node, float] | ArrayLike | None = None,
     start: float | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,

@@ -79,7 +79,7 @@ class Chooser:
             if is_confirmed:
                 break
         if goal.target is not None and variance > goal.target**2:
-            choice, deviations = self._topped_up(search, choice, goal.target)
+            choice, deviations = self._extended_to_target(search, choice, goal.target)
         sensors = sorted([*self._required, *choice])
         self._problem.answer(self._ids[place] for place in choice)
         result = make_prediction(
@@ -152,7 +152,7 @@ class Chooser:
                 "other candidates."
             )
 
-    def _topped_up(
+    def _extended_to_target(
         self, search: Search, choice: Choice, target: float
     ) -> tuple[Choice, Deviations]:
         """Add sensors where the smoother finds the target just missed."""

@@ -1,7 +1,6 @@
 """The public question: how well would these sensors determine the inputs?"""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
@@ -12,28 +11,33 @@ from nx_invertibility.estimation.design.assembly import make_prediction, warn_of
 from nx_invertibility.estimation.design.choice.invertible_sets import InvertibleSets
 from nx_invertibility.estimation.design.plan import Plan
 from nx_invertibility.estimation.design.result import ErrorPrediction
-from nx_invertibility.estimation.experiment import Experiment
+from nx_invertibility.estimation.experiment import Experiment, Experiments, Unknowns
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
+from nx_invertibility.models.simulation.waveforms import Course
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes
 
 
 def predict_error(
-    model: Any,
-    inputs: Any,
-    sensors: Any,
+    model: ModelLike,
+    inputs: Nodes,
+    sensors: Nodes,
     times: ArrayLike | None = None,
     *,
-    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    experiments: Experiments | None = None,
     shared_inputs: bool = False,
     noise: NoiseLevels | None = None,
-    relative_noise: ArrayLike | Mapping[Any, float] | None = None,
-    size: ArrayLike | Mapping[Any, float] | None = None,
-    timescale: ArrayLike | Mapping[Any, float] | None = None,
-    known: Mapping[Any, Any] | None = None,
-    doses: Mapping[Any, Any] | None = None,
-    unknown: Any = (),
-    initial: Mapping[Any, float] | ArrayLike | None = None,
+    relative_noise: ArrayLike | Mapping[Node, float] | None = None,
+    size: ArrayLike | Mapping[Node, float] | None = None,
+    timescale: ArrayLike | Mapping[Node, float] | None = None,
+    known: Mapping[Node, Course] | None = None,
+    doses: Mapping[Node, Schedule] | None = None,
+    unknown: Unknowns = (),
+    initial: Mapping[Node, float] | ArrayLike | None = None,
     start: float | None = None,
 ) -> ErrorPrediction:
     """Predict, without data, how well the inputs could be reconstructed from these sensors.

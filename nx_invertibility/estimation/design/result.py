@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.result import as_json, run_name, runs_below_each_other
+from nx_invertibility.estimation.result import Level, as_json, run_name, runs_below_each_other
 from nx_invertibility.extras import data_frame, needs_extra
-from nx_invertibility.node_set import json_nodes
+from nx_invertibility.node_set import JsonDict, Node, json_nodes
 from nx_invertibility.wording import counted, html_table, listing
 
 if TYPE_CHECKING:
@@ -88,24 +88,24 @@ class ErrorPrediction:
     ({'a': 4.0}, {'b': 0.02})
     """
 
-    sensors: frozenset[Any]
+    sensors: frozenset[Node]
     error: float
-    errors: dict[Any, float]
+    errors: dict[Node, float]
     times: Floats
-    input_std: dict[Any, Floats]
-    estimate_std: dict[Any, float]
+    input_std: dict[Node, Floats]
+    estimate_std: dict[Node, float]
     singular_values: Floats
     invertible: bool
     unstable_zeros: NDArray[np.complex128]
-    size: dict[Any, float]
-    timescale: dict[Any, float]
-    noise: dict[Any, Any]
+    size: dict[Node, float]
+    timescale: dict[Node, float]
+    noise: dict[Node, Level]
     assumptions: list[str]
     warnings: list[str]
     warning_codes: list[str]
-    experiments: "dict[Any, ErrorPrediction]" = field(default_factory=dict)
+    experiments: "dict[Node, ErrorPrediction]" = field(default_factory=dict)
     method: str | None = None
-    ranking: dict[Any, float] = field(default_factory=dict)
+    ranking: dict[Node, float] = field(default_factory=dict)
     error_by_count: dict[int, float] = field(default_factory=dict)
     error_with_all: float | None = None
     cost: float | None = None
@@ -138,7 +138,7 @@ class ErrorPrediction:
 
         return draw_prediction(self)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonDict:
         """Return the attributes in JSON's types: keys as strings, and a zero as two numbers."""
         return {name: as_json(value) for name, value in self._plain().items() if name[0] != "_"}
 

@@ -20,7 +20,14 @@ from nx_invertibility.estimation.core.solver import Fit, Solver
 from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.diagnostics.model import require_little_sticking, warn_of_growth
 from nx_invertibility.estimation.diagnostics.residuals import warn_if_uninformative
-from nx_invertibility.estimation.experiment import Experiment
+from nx_invertibility.estimation.experiment import (
+    Data,
+    Experiments,
+    Known,
+    Meaning,
+    Time,
+    Unknowns,
+)
 from nx_invertibility.estimation.fitting import PRIORS, Method, PenaltyName, fit_problem
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
 from nx_invertibility.estimation.location.refit import Refit
@@ -37,40 +44,43 @@ from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.models.influence import influence_graph
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
-from nx_invertibility.node_set import NodeSet
+from nx_invertibility.node_set import Node, NodeSet
+from nx_invertibility.positions import Nodes
 
 # Among sets that explain the same data, only the prior on the inputs' sizes and shapes prefers one.
 # This is the chance that it misleads, and that all of them are equally likely.
 _PRIOR_MISLEADS = 0.15
-# A fresh fit of the leader is taken unless its misfit exceeds the search's by this factor.
+# A fresh fit of the best set is taken unless its misfit exceeds the search's by this factor.
 _SAME_MISFIT = 1.05
 
 
 def locate_inputs(
-    model: Any,
+    model: ModelLike,
     times: ArrayLike | str | None = None,
-    data: Any = None,
-    candidates: Any = None,
+    data: Data = None,
+    candidates: Nodes = None,
     *,
-    experiments: Mapping[Any, Experiment] | Sequence[Experiment] | None = None,
+    experiments: Experiments | None = None,
     shared_inputs: bool = False,
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Meaning] | None = None,
     max_inputs: int = 2,
     noise: NoiseLevels | None = None,
-    noise_model: str | Sequence[str] | Mapping[Any, str] | None = None,
-    process_noise: float | Mapping[Any, float] | None = None,
+    noise_model: str | Sequence[str] | Mapping[Node, str] | None = None,
+    process_noise: float | Mapping[Node, float] | None = None,
     alpha: float | None = None,
     penalty: PenaltyName = "smooth",
-    known: Any = None,
-    doses: Mapping[Any, Any] | None = None,
-    unknown: Any = (),
-    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    known: Known = None,
+    doses: Mapping[Node, Schedule] | None = None,
+    unknown: Unknowns = (),
+    bounds: Mapping[Node, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
-    initial: Mapping[Any, float] | ArrayLike | None = None,
-    start: Any = None,
+    initial: Mapping[Node, float] | ArrayLike | None = None,
+    start: Time = None,
     time_unit: str | timedelta | None = None,
-    detection_limit: float | Mapping[Any, float] | None = None,
+    detection_limit: float | Mapping[Node, float] | None = None,
     intervals: int = 100,
     check: bool = True,
     n_jobs: int | None = None,
@@ -112,8 +122,8 @@ def locate_inputs(
     Returns
     -------
     Location
-        With the ``ranking`` of sets of places, each place's ``probability``, the leader's
-        ``reconstruction`` and the ``next_sensor``.
+        With the ``ranking`` of sets of places, each place's ``probability``, the best
+        entry's ``reconstruction`` and the ``next_sensor``.
 
     Raises
     ------
@@ -129,7 +139,7 @@ def locate_inputs(
     Warns
     -----
     InvertibilityWarning
-        If no entry reaches the noise level, and for each reason not to trust the leader's estimate.
+        If no entry reaches the noise level, and for each reason not to trust the estimate.
 
     See Also
     --------
@@ -144,7 +154,7 @@ def locate_inputs(
     noise may be larger than stated, and an estimate that drives an amount below zero counts as
     less likely.
 
-    Sets are screened in the linearised model, by adding and exchanging places. The leaders are
+    Sets are screened in the linearised model, by adding and exchanging places. The best are
     fitted on the full model, and get Laplace's approximation of the marginal likelihood [2]_.
 
     References
@@ -193,19 +203,17 @@ def _locate(
     screened = screened_problem(problem)
     sizes = measure_sizes(screened, method.noise)
     warn_if_uninformative(sizes, len(screened.inputs))
-    # All sets must go by the same kind of noise. If the leader shows another, they go again.
+    # All sets must go by the same kind of noise. If the best shows another, they go again.
     noise, nothing = method.noise, np.zeros(len(problem.sensors), bool)
     for _ in range(2):
         is_stated = not all(family.free.any() for family in noise.families)
-        doubted = replace(noise, excess=0.0 if is_stated else None)
-        ranked = Method("auto", None, doubted, Choices(PRIORS, nothing, nothing))
+        adjustable = replace(noise, excess=0.0 if is_stated else None)
+        ranked = Method("auto", None, adjustable, Choices(PRIORS, nothing, nothing))
         search = Search(problem, ranked, screened, sizes, hypotheses, n_jobs, monitor)
         ranking, alike = _ranking(search.run(), search.fitted, hypotheses)
-        leader = next(search.fitted[places] for places in ranking if places in search.fitted)
+        best = next(search.fitted[places] for places in ranking if places in search.fitted)
         with held_warnings():
-            fit, solver = _leader_fit(
-                problem.with_inputs(hypotheses.ids(leader.places)), method, leader
-            )
+            fit, solver = _final_fit(problem.with_inputs(hypotheses.ids(best.places)), method, best)
         found = fit.hyper.noise
         is_same = [one.name for one in found.families] == [one.name for one in noise.families]
         if is_same and np.array_equal(found.outliers, noise.outliers):
@@ -222,22 +230,22 @@ def _locate(
     )
 
 
-def _leader_fit(problem: Problem, method: Method, leader: Refit) -> tuple[Fit, Solver]:
+def _final_fit(problem: Problem, method: Method, best: Refit) -> tuple[Fit, Solver]:
     """Fit as `reconstruct_inputs` would; if that does worse, go on from the search's optimum."""
-    if leader.at_noise_level:
+    if best.at_noise_level:
         try:
             fit, solver = fit_problem(problem, method)
         except NotConvergedError:
             pass
         else:
-            levels = np.sqrt(np.mean(fit.hyper.noise.plain) / np.mean(leader.noise.plain))
+            levels = np.sqrt(np.mean(fit.hyper.noise.plain) / np.mean(best.noise.plain))
             if (
                 method.alpha
                 or problem.is_affine
-                or fit.misfit * max(levels, 1) <= _SAME_MISFIT * max(leader.misfit, 1)
+                or fit.misfit * max(levels, 1) <= _SAME_MISFIT * max(best.misfit, 1)
             ):
                 return fit, solver
-    return fit_problem(problem, method, leader.values)
+    return fit_problem(problem, method, best.values)
 
 
 def _ranking(
@@ -263,12 +271,12 @@ def _ranking(
     return {places: probabilities[places] for places in order}, alike
 
 
-def _misfit_against(leader: Refit, other: Refit) -> float:
-    """Any fit is as close as its own estimate of the noise, so all go by the leader's."""
+def _misfit_against(best: Refit, other: Refit) -> float:
+    """Any fit is as close as its own estimate of the noise, so all go by the best one's."""
     is_estimated, squares = np.zeros(len(other.residuals), bool), other.residuals**2
     for family in other.noise.families:
         is_estimated[family.entries] = family.free.any()
-    factors = np.where(is_estimated, other.noise.plain / leader.noise.plain, 1)
+    factors = np.where(is_estimated, other.noise.plain / best.noise.plain, 1)
     return other.misfit * float(np.sqrt(squares @ factors / squares.sum()) if squares.any() else 1)
 
 
@@ -307,7 +315,7 @@ def _location(
     members = defaultdict(list)
     for place in sorted(hypotheses.group_of, key=lambda place: position[problem.inputs[place]]):
         members[hypotheses.group_of[place]].append(place)
-    leaders = [
+    notable = [
         (fitted[places], probability)
         for places, probability in ranking.items()
         if places in fitted and probability >= NOTABLE_PROBABILITY
@@ -318,10 +326,12 @@ def _location(
         for places in ranking
         if places in fitted
     }
-    rival = next((fitted[one] for one in ranking if one in fitted and one not in alike), None)
+    alternative = next((fitted[one] for one in ranking if one in fitted and one not in alike), None)
     support = {}
-    if rival is not None and len(problem.runs) > 1:
-        gains = (_log_scores(problem, first, first) - _log_scores(problem, rival, first)).tolist()
+    if alternative is not None and len(problem.runs) > 1:
+        gains = (
+            _log_scores(problem, first, first) - _log_scores(problem, alternative, first)
+        ).tolist()
         support = {run.name: gain for run, gain in zip(problem.runs, gains, strict=True)}
     at_noise_level = any(found.at_noise_level for found in fitted.values())
     if not at_noise_level:
@@ -338,7 +348,7 @@ def _location(
         ranking=[(as_set(places), share) for places, share in ranking.items()],
         probability=totals,
         reconstruction=reconstruction,
-        next_sensor=most_telling_state(problem, sizes, leaders),
+        next_sensor=most_telling_state(problem, sizes, notable),
         groups=[as_set(group) for group in members.values()],
         alike=[as_set(places) for places in alike],
         undetectable=as_set(
@@ -347,7 +357,7 @@ def _location(
         misfit=misfit,
         at_noise_level=at_noise_level,
         support=support,
-        _rival=None if rival is None else as_set(rival.places),
+        _rival=None if alternative is None else as_set(alternative.places),
         warning_codes=[warning.code for warning in found],
         _warnings=[str(warning) for warning in found],
         _network=names.graph.network

@@ -15,7 +15,7 @@ from nx_invertibility.estimation.ranking_text import (
 from nx_invertibility.estimation.result import Reconstruction, as_json, run_name
 from nx_invertibility.extras import data_frame, needs_extra
 from nx_invertibility.network import Network
-from nx_invertibility.node_set import json_nodes
+from nx_invertibility.node_set import JsonDict, Node, json_nodes
 from nx_invertibility.wording import listing
 
 if TYPE_CHECKING:
@@ -73,20 +73,20 @@ class Location(RankingText):
     locate_inputs
     """
 
-    ranking: list[tuple[frozenset[Any], float]]
-    probability: dict[Any, float]
+    ranking: list[tuple[frozenset[Node], float]]
+    probability: dict[Node, float]
     reconstruction: Reconstruction
-    next_sensor: Any
-    groups: list[frozenset[Any]]
-    undetectable: frozenset[Any]
-    misfit: dict[frozenset[Any], float]
+    next_sensor: Node
+    groups: list[frozenset[Node]]
+    undetectable: frozenset[Node]
+    misfit: dict[frozenset[Node], float]
     at_noise_level: bool
     _network: Network
     _display_names: dict[Any, str]
     # A pickle of an earlier version lacks these.
-    alike: Sequence[frozenset[Any]] = ()
+    alike: Sequence[frozenset[Node]] = ()
     warning_codes: Sequence[str] = ()
-    support: Mapping[Any, float] = field(default_factory=dict)
+    support: Mapping[Node, float] = field(default_factory=dict)
     _rival: frozenset[Any] | None = None
     _warnings: list[str] | None = None
     _is_graph: bool = False
@@ -126,7 +126,7 @@ class Location(RankingText):
             at_noise_level=self.at_noise_level,
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonDict:
         """Return the attributes in JSON's types; each entry of the ranking has its misfit."""
         later = {"alike": list(map(json_nodes, self.alike)), "warning_codes": self.warning_codes}
         return {
@@ -176,8 +176,8 @@ class Location(RankingText):
     def _headline(self) -> str:
         if not self.at_noise_level:
             return self._shortfall()
-        leader, share = self.ranking[0]
-        if not leader:
+        best, share = self.ranking[0]
+        if not best:
             fits = self.reconstruction.at_noise_level
             verdict = "The model fits as it is" if fits else "No place is more probable than none"
             return f"{verdict} (probability {percent(share)})."
@@ -190,7 +190,7 @@ class Location(RankingText):
             return f"{lead} at {sets} (probability {percent(total)}).{self._gain()}"
         # The data choose among groups, so a group is named whole. A further error elsewhere
         # would not make the statement false, so larger sets count towards it.
-        groups = [self._group_of(id) for id in leader]
+        groups = [self._group_of(id) for id in best]
         total = sum(
             share for places, share in self.ranking if all(group & places for group in groups)
         )

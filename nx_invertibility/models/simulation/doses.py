@@ -1,12 +1,15 @@
 """Amounts that are added to states in an instant."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import SAME_TIME, Floats, real_numbers
 from nx_invertibility.models.names import Names
+
+# A pair (times, amounts), or a pandas Series indexed by time.
+Schedule: TypeAlias = Any
 
 
 class Doses(NamedTuple):

@@ -1,7 +1,6 @@
 """The public simulator."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,8 @@ from nx_invertibility.arrays import SAME_TIME, Floats, time_points
 from nx_invertibility.errors import warn
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.dynamics import Accuracy, Trajectory
 from nx_invertibility.models.simulation.experiment import (
     Experiment,
@@ -19,6 +20,9 @@ from nx_invertibility.models.simulation.experiment import (
     sampling_time,
     start_time,
 )
+from nx_invertibility.models.simulation.waveforms import Course
+from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes
 from nx_invertibility.wording import listing
 
 _ACCURACY = Accuracy(relative=1e-10, absolute=1e-14, steps=5000, halvings=12)
@@ -29,15 +33,15 @@ _INSTANT = 1e-100
 
 
 def simulate(
-    model: Any,
+    model: ModelLike,
     times: ArrayLike,
     *,
-    known: Mapping[Any, Any] | None = None,
-    doses: Mapping[Any, Any] | None = None,
-    initial: Mapping[Any, float] | ArrayLike | None = None,
+    known: Mapping[Node, Course] | None = None,
+    doses: Mapping[Node, Schedule] | None = None,
+    initial: Mapping[Node, float] | ArrayLike | None = None,
     start: float | None = None,
-    sensors: Any = None,
-) -> dict[Any, Floats]:
+    sensors: Nodes = None,
+) -> dict[Node, Floats]:
     """Integrate a model, and return its states and outputs at the given times.
 
     Parameters

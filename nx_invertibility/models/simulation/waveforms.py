@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from nx_invertibility.arrays import SAME_TIME, Floats, real_numbers
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.errors import warn
+
+# A number, a function of time, a pair (times, values), or a pandas Series indexed by time.
+Course: TypeAlias = Any
 
 # A function is first sampled at four times as many points, so a shorter pulse can escape.
 _FIRST_PIECES = 1024

@@ -112,9 +112,9 @@ class Search:
             if not is_enough(cheaper := self.within(prices, price * (1 - 3 * _TIE))):
                 break
             choice = cheaper
-        rival = self.within(prices, price)
-        is_better = is_enough(rival) and self.variance(rival) < self.variance(choice)
-        return self.without_idle(rival, prices) if is_better else choice
+        other = self.within(prices, price)
+        is_better = is_enough(other) and self.variance(other) < self.variance(choice)
+        return self.without_idle(other, prices) if is_better else choice
 
     def pruned(self, choice: Choice, prices: Floats, is_enough: Callable[[Choice], bool]) -> Choice:
         """Drop sensors, dearest first, while the rest is enough."""
@@ -170,8 +170,8 @@ class Search:
         def improved(choices: list[Choice], bases: Iterable[Choice]) -> Choice:
             for base in bases:
                 others = _addable(base, pool, prices, budget)
-                leaders = _ascending(self.with_each(base, others))[:_SHORTLISTED_IN_A_STEP]
-                kept.update(others[at] for at in leaders)
+                best = _ascending(self.with_each(base, others))[:_SHORTLISTED_IN_A_STEP]
+                kept.update(others[at] for at in best)
             shortlist = [place for place in pool if place in kept]
             ends = (self._improved(one, shortlist, prices, budget, is_allowed) for one in choices)
             return min(ends, key=self.variance)
@@ -205,13 +205,13 @@ class Search:
         """Exchange until no exchange helps. The sensor that has been in longest goes first."""
         while True:
             to_beat = self.variance(choice) * (1 - 1e3 * _TIE)
-            rivals = self._rivals(choice, pool, prices, budget, to_beat)
-            better = (one for one in rivals if self.variance(one) < to_beat and is_allowed(one))
+            exchanges = self._exchanges(choice, pool, prices, budget, to_beat)
+            better = (one for one in exchanges if self.variance(one) < to_beat and is_allowed(one))
             if (found := next(better, None)) is None:
                 return choice
             choice = self._filled(found, pool, prices, budget, None)
 
-    def _rivals(
+    def _exchanges(
         self, choice: Choice, pool: list[int], prices: Floats, budget: float, to_beat: float
     ) -> Iterator[Choice]:
         outside = [place for place in pool if place not in choice]
