@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 import nx_invertibility as nxi
 from benchmarks import petab_peer
 from benchmarks.harness import data_folder, duration, table
-from nx_invertibility.estimation.core.sizes import measure_sizes
+from nx_invertibility.estimation.core.sizes import own_course
 from nx_invertibility.estimation.posing import FitOptions, pose_fit
 
 MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
@@ -33,9 +33,11 @@ def problem_files() -> dict[str, Path]:
 
 def own_chi_square(model: nxi.OdeModel) -> tuple[int, int, float]:
     """Return the numbers of runs and of values that a fit uses, and their chi-square."""
-    problem, method = pose_fit(model, [], FitOptions(intervals=20))
-    problem, total = replace(problem, tolerance=1e-8), 0.0
-    for number, _, trajectory in measure_sizes(problem, method.noise).nominal.stretches:
+    posed, total = pose_fit(model, [], FitOptions(intervals=1))[0], 0.0
+    problem = replace(posed, tolerance=1e-8)
+    if not problem.is_complete(course := own_course(problem)):
+        problem, course = posed, own_course(posed)
+    for number, _, trajectory in course.stretches:
         run, readings = problem.runs[number], problem.dynamics[number].sensors(trajectory)
         for row in run.experiment.model._conditions.rows:
             knot = np.searchsorted(run.as_told(run.grid), row.time) if row.time < np.inf else -1
@@ -62,7 +64,8 @@ def whole_problem(name: str, locates: bool = True) -> list[object]:
     path = problem_files()[name]
     with warnings.catch_warnings(action="ignore"):
         model = nxi.read_model(path)
-        (runs, used, ours), (rows, theirs) = own_chi_square(model), petab_peer.chi_square(path)
+        runs, used, ours = own_chi_square(model)
+        rows, theirs = petab_peer.chi_square(path)
         if used != rows or abs(ours / theirs - 1) > SAME_CHI_SQUARE:
             raise SystemExit(f"{name}: {used} of {rows} rows, chi-square {ours} against {theirs}")
         cells = [name, len(model.states), runs, f"{used} of {rows}", f"{ours:.6g}", f"{theirs:.6g}"]
@@ -154,13 +157,13 @@ def run(quick: bool) -> str:
     leads, wrong, rows = zip(*parallel(map(joblib.delayed(weakened), cases)), strict=True)
     counts = (10,) if quick else (10, 100, 1000)
     costs = [scaling(count, is_shared) for is_shared in (False, True) for count in counts]
-    header = ["problem", "states", "runs", "rows used", "χ²", "the peers' χ²"]
+    header = ["problem", "states", "runs", "rows used", "χ²", "the peers' χ² (nan where they fail)"]
     return "\n\n".join(
         [
             "## Several experiments",
             "Problems of the PEtab benchmark collection, each fitted whole. The chi-square is that "
-            "of the model as it stands, at a tolerance of 1e-8; the peers are libroadrunner and "
-            "the petab package. Those "
+            "of the model as it stands, at a tolerance of 1e-8 where that can be kept; the peers "
+            "are libroadrunner and the petab package. Those "
             f"of up to {MOST_STATES} states and {MOST_CONDITIONS} conditions are then located, "
             "with every state a candidate and the default options.",
             table([*header, "first entry", "misfit", "CPU time"], problems),

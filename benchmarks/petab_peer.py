@@ -50,8 +50,15 @@ def advance(runner: roadrunner.RoadRunner, start: float, end: float) -> None:
 
 
 def chi_square(path: Path) -> tuple[int, float]:
-    """Return the number of rows, and their chi-square."""
+    """Return the number of rows, and their chi-square; NaN if libroadrunner cannot integrate."""
     problem = petab.Problem.from_yaml(path)
+    try:
+        return len(problem.measurement_df), sum_of_squares(problem)
+    except RuntimeError:
+        return len(problem.measurement_df), np.nan
+
+
+def sum_of_squares(problem: petab.Problem) -> float:
     model, rows = problem.model.sbml_model, problem.measurement_df
     nominal, observables = problem.parameter_df["nominalValue"].to_dict(), problem.observable_df
     formulas = observables[["observableFormula", "noiseFormula"]].map(sympify_petab)
@@ -91,4 +98,4 @@ def chi_square(path: Path) -> tuple[int, float]:
             noise = evaluated(formulas.loc[name, "noiseFormula"], runner, cells)
             scale = SCALES.get(observables.loc[name].get("observableTransformation"), np.asarray)
             total += ((scale(row["measurement"]) - scale(cells[name])) / noise) ** 2
-    return len(rows), float(total)
+    return float(total)
