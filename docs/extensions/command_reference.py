@@ -6,8 +6,8 @@ import re
 import click
 from sphinx.util.docutils import SphinxDirective
 
-from nx_invertibility.cli.experiment_options import fit_options
 from nx_invertibility.cli.main import COMMANDS, group
+from nx_invertibility.cli.model_options import fit_options
 from nx_invertibility.cli.sources import reader_options
 
 # Groups of options that several commands share. Each is listed once, where its link points.

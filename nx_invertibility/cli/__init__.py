@@ -1,1 +1,1 @@
-"""The command line: one file a command."""
+"""The command line. The commands are in ``commands/``, and what they share is here."""

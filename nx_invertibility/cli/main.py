@@ -1,4 +1,4 @@
-"""The entry point: finds the command, and turns errors into one line and an exit status."""
+"""The entry point: load the command, and turn errors into a message and an exit status."""
 
 import os
 import sys
@@ -13,21 +13,23 @@ import click
 import nx_invertibility
 from nx_invertibility.wording import printable
 
-# The summaries stand here so that --help imports no command.
+# The summaries are kept here so that --help does not have to import every command.
 COMMANDS = {
     "demo": "Walk through the paper's eleven-node example.",
     "check": "Say whether the sensors can reconstruct the inputs.",
-    "sensors": "Choose the fewest, cheapest or safest sensors.",
+    "sensors": "Choose the fewest or cheapest sensors, or a redundant set.",
     "inputs": "Find as many inputs as can be told apart.",
-    "isolate": "Say which places can be told apart, or choose sensors for it.",
+    "isolate": "Say which places can be told apart, or choose sensors that do so.",
     "design": "Predict the error, and choose sensors to lower it.",
     "reconstruct": "Estimate the unknown inputs from measurements.",
-    "locate": "Find where a model errs, from measurements that it misfits.",
+    "locate": "Find where a model is wrong, from data that it does not fit.",
     "repair": "Suggest the reaction or the value that a model lacks.",
     "study": "Estimate how often a network is invertible.",
     "info": "Show how a file is read.",
     "convert": "Write a network in another format.",
 }
+# Every other command is in the module of its own name.
+_SHARED_MODULES = {"info": "network_files", "convert": "network_files"}
 
 NOT_INVERTIBLE = 1
 BAD_INPUT = 2
@@ -35,9 +37,9 @@ INTERRUPTED = 130
 PIPE_CLOSED = 141
 
 
-def _refuse_repeats(command: click.Command, words: list[str]) -> None:
-    """click would keep the last value, and drop the others in silence."""
-    given = [word.partition("=")[0] for word in words]
+def _reject_repeated_options(command: click.Command, args: list[str]) -> None:
+    """Reject an option that is given twice; click would silently keep only the last value."""
+    given = [word.partition("=")[0] for word in args]
     for option in command.params:
         takes_value = isinstance(option, click.Option) and not option.is_flag
         if takes_value and sum(map(given.count, option.opts)) > 1:
@@ -53,24 +55,25 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"nx_invertibility.cli.{cmd_name}").command
+        module = import_module(f"{__package__}.commands.{_SHARED_MODULES.get(cmd_name, cmd_name)}")
+        command: click.Command = getattr(module, f"{cmd_name}_command")
         return command
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        name, command, words = super().resolve_command(ctx, args)
+        name, command, args = super().resolve_command(ctx, args)
         if command is not None:
-            _refuse_repeats(command, words)
-        return name, command, words
+            _reject_repeated_options(command, args)
+        return name, command, args
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
 
-def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if not wanted:
+def _print_version(context: click.Context, _: click.Parameter, is_requested: bool) -> None:
+    if not is_requested:
         return
     from nx_invertibility.kernels import is_compiled
 
@@ -104,12 +107,12 @@ def group() -> None:
     """
 
 
-def _report(kind: str, message: object) -> None:
+def _print_message(kind: str, message: object) -> None:
     click.echo(f"{kind}: {printable(' '.join(str(message).splitlines()))}", err=True)
 
 
-def _status_of(error: Exception) -> int:
-    """Report an error that the user can mend; any other is a fault of ours and goes on."""
+def _report_error(error: Exception) -> int:
+    """Report an error that the user can fix, and return its exit status. Re-raise bugs."""
     from networkx import NetworkXException
 
     from nx_invertibility.errors import NotInvertibleError
@@ -118,33 +121,33 @@ def _status_of(error: Exception) -> int:
         click.echo(printable(str(error), "\n"), err=True)
         return NOT_INVERTIBLE
     if isinstance(error, OSError) and error.filename is not None:
-        _report("error", f"{error.filename}: {error.strerror}. Check the path.")
+        _print_message("error", f"{error.filename}: {error.strerror}. Check the path.")
     elif isinstance(error, MemoryError):
-        _report("error", "Out of memory. Try a smaller problem or a larger machine.")
+        _print_message("error", "Out of memory. Try a smaller problem or a larger machine.")
     elif isinstance(error, ValueError | OSError | ImportError | NetworkXException):
-        _report("error", error)
+        _print_message("error", error)
     else:
         raise error
     return BAD_INPUT
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Show a warning as one line. All threads share that setting, so only one may change it."""
+def _one_line_warnings() -> Iterator[None]:
+    """Print each warning as one line. The setting is global, so only the main thread changes it."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+        warnings.showwarning = lambda message, *_, **__: _print_message("warning", message)
         yield
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     try:
-        with _plain_warnings():
-            words = list(sys.argv[1:] if arguments is None else arguments)
-            with group.make_context("nx-invertibility", words) as context:
+        with _one_line_warnings():
+            args = list(sys.argv[1:] if arguments is None else arguments)
+            with group.make_context("nx-invertibility", args) as context:
                 group.invoke(context)
         return 0
     except click.exceptions.Exit as stop:
@@ -155,14 +158,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         usage = getattr(error, "ctx", None)
         hint = f" See '{usage.command_path} --help'." if usage else ""
-        _report("error", error.format_message() + hint)
+        _print_message("error", error.format_message() + hint)
         return BAD_INPUT
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         return INTERRUPTED
     except BrokenPipeError:
-        # Python flushes stdout once more on exit, which would fail aloud.
+        # Python flushes stdout once more on exit, which would print a second error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     except Exception as error:
-        return _status_of(error)
+        return _report_error(error)

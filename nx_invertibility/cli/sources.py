@@ -19,31 +19,35 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _columns(_: click.Context, __: click.Parameter, text: str | None) -> list[str | int] | None:
+def _parse_edge_columns(
+    _: click.Context, __: click.Parameter, text: str | None
+) -> list[str | int] | None:
     if text is None:
         return None
     return [int(word) if word.isdecimal() else word for word in map(str.strip, text.split(","))]
 
 
-def _currency(_: click.Context, __: click.Parameter, text: str | None) -> bool | list[str] | None:
+def _parse_currency(
+    _: click.Context, __: click.Parameter, text: str | None
+) -> bool | list[str] | None:
     if text is None:
         return None
     return True if text == "default" else [name.strip() for name in text.split(",")]
 
 
 _OPTIONS = (
-    click.option("--format", metavar="NAME", help="The file's format, if it is not found."),
+    click.option("--format", metavar="NAME", help="The file's format.  [default: detected]"),
     click.option(
         "--directed/--undirected",
         default=None,
-        help="Take edges as written, or both ways. Default: what the file declares.",
+        help="Read edges as written, or in both directions.  [default: as the file declares]",
     ),
-    click.option("--reverse", is_flag=True, help="Flip every arc."),
-    click.option("--member", metavar="NAME", help="Which member, sheet or variable to read."),
+    click.option("--reverse", is_flag=True, help="Reverse every edge."),
+    click.option("--member", metavar="NAME", help="The archive member, sheet or variable to read."),
     click.option(
         "--columns",
         metavar="TAIL,HEAD[,WEIGHT]",
-        callback=_columns,
+        callback=_parse_edge_columns,
         help="An edge table's columns, by name or by position from 0.",
     ),
     click.option("--header/--no-header", default=None, help="Whether a table has a header."),
@@ -52,13 +56,14 @@ _OPTIONS = (
     click.option(
         "--keep-zeros/--drop-zeros",
         default=None,
-        help="Whether rows with the weight 0 are edges. Default: unless all pairs are listed.",
+        help="Whether rows with the weight 0 are edges.  [default: yes, unless the table lists "
+        "all pairs]",
     ),
     click.option("--label", metavar="NAME", help="The attribute that names the nodes, or 'id'."),
     click.option(
         "--currency",
         metavar="NAMES",
-        callback=_currency,
+        callback=_parse_currency,
         help="Metabolites to leave out of a model without kinetics, or 'default'.",
     ),
     click.option("--condition", metavar="ID", help="A PEtab problem's experimental condition."),
@@ -72,7 +77,7 @@ def reader_options(command: Command) -> Command:
     return command
 
 
-def locate(source: str | os.PathLike[str]) -> Path:
+def resolve_path(source: str | os.PathLike[str]) -> Path:
     """Return the path of a file, or fetch a dataset such as ``snap:wiki-Vote``."""
     text = os.fspath(source)
     if is_dataset_name(text) and not os.path.exists(text):
@@ -83,18 +88,18 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def open_source(source: str | os.PathLike[str], **reading: Any) -> NetworkFile:
-    """Open a file, a dataset or ``-``, once a command: a pipe cannot be read again."""
+    """Open a file, a dataset or ``-``. The result is cached, since a pipe can be read once."""
     context = click.get_current_context(silent=True)
     opened: dict[str, NetworkFile] = context.meta.setdefault(__name__, {}) if context else {}
     key = repr((os.fspath(source), sorted(reading.items())))
     if key not in opened:
-        stream_or_path = sys.stdin.buffer if os.fspath(source) == "-" else locate(source)
+        stream_or_path = sys.stdin.buffer if os.fspath(source) == "-" else resolve_path(source)
         opened[key] = open_network(stream_or_path, **reading)
     return opened[key]
 
 
 def load_network(source: str | os.PathLike[str], **reading: Any) -> Network:
-    """Return the snapshot of a network or a model."""
+    """Return a network, or a model's influence graph, as a `Network`."""
     return open_source(source, **reading).network()
 
 

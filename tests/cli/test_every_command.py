@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from nx_invertibility.cli.main import COMMANDS
+from nx_invertibility.cli.main import COMMANDS, group
 
 PROGRAM = [sys.executable, "-m", "nx_invertibility"]
 HEAVY = {"sympy", "matplotlib", "pandas", "casadi", "libsbml", "igraph", "scipy", "pooch", "joblib"}
@@ -41,7 +41,7 @@ def test_the_overview_loads_neither_networkx_nor_numpy():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_starts_without_heavy_libraries(name):
     loaded = loaded_by(name, "--help")
-    assert f"nx_invertibility.cli.{name}" in loaded
+    assert group.get_command(None, name).callback.__module__ in loaded
     assert not loaded & HEAVY
 
 

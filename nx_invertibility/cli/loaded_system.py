@@ -1,4 +1,4 @@
-"""The network or model that a command asks about, and the names that its options give."""
+"""The network or model that a structural command has loaded, and the lookup of its names."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ import click
 
 from nx_invertibility.adapters.prepare import prepare
 from nx_invertibility.algorithms.costs import costs_by_id
-from nx_invertibility.cli.nodes import in_node_order, model_ids, node_list, nodes_named
+from nx_invertibility.cli.node_arguments import find_nodes, parse_model_ids, parse_nodes
 from nx_invertibility.cli.sources import load_model, load_network
 from nx_invertibility.errors import warn
 from nx_invertibility.files.node_lists import read_costs
@@ -26,8 +26,12 @@ graph_only_option = click.option(
 )
 
 
-class Subject:
-    """A file's graph, and its equations unless there are none or they are not to be used."""
+class LoadedSystem:
+    """A file's graph and, for a model, its equations.
+
+    `equations` is None for a plain network, and with --graph-only. `names` is None only if the file
+    has no equations. `declared` holds the inputs and sensors that the file itself names.
+    """
 
     def __init__(self, file: str, graph_only: bool, reading: dict[str, Any]) -> None:
         graph, self._model = load_model(file, **reading)
@@ -44,13 +48,13 @@ class Subject:
             self.names = names.Names(self._model)
 
     @property
-    def is_reshaped(self) -> bool:
-        """Whether an option has changed the graph, which then no longer fits the equations."""
+    def graph_is_modified(self) -> bool:
+        """Whether --reverse or --undirected has made the graph differ from the equations."""
         return self._reverse or self._undirected
 
-    def drop_equations_if_reshaped(self) -> None:
-        """Fall back on the graph, and say so."""
-        if self.equations is not None and self.is_reshaped:
+    def drop_equations_if_graph_is_modified(self) -> None:
+        """Ignore the equations, with a warning, if the graph no longer matches them."""
+        if self.equations is not None and self.graph_is_modified:
             self.equations = None
             warn(
                 "Only the model's graph is used, since --reverse and --undirected do not change "
@@ -73,7 +77,7 @@ class Subject:
         """Read a table of sensors and their costs."""
         by_name = read_costs(path)
         if self.names is None:
-            nodes = nodes_named(by_name, self.network)
+            nodes = find_nodes(by_name, self.network)
         else:
             nodes = list(map(self.names.sensor_id, by_name))
         node_of = dict(zip(by_name, nodes, strict=True))
@@ -90,21 +94,21 @@ class Subject:
         graph = graph.reverse() if self._reverse else graph
         return prepare(graph.to_undirected() if self._undirected else graph)
 
-    def in_order(self, nodes: Collection[Any]) -> list[Any]:
-        """Sort a set, so that it prints alike in every run."""
+    def sorted_nodes(self, nodes: Collection[Any]) -> list[Any]:
+        """Sort nodes in the graph's order, and other names after them, for reproducible output."""
         if all(node in self.network for node in nodes):
-            return in_node_order(self.network, nodes)
+            return sorted(nodes, key=self.network._labels.position)
         others = sorted(node for node in nodes if node not in self.network)
-        return self.in_order([node for node in nodes if node in self.network]) + others
+        return self.sorted_nodes([node for node in nodes if node in self.network]) + others
 
-    def legend(self, nodes: Iterable[Any]) -> list[str]:
+    def display_name_lines(self, nodes: Iterable[Any]) -> list[str]:
         """Return a line with the display names of these ids, or no line if they have none."""
         if self.names is None:
             return []
         named = [id for id in dict.fromkeys(nodes) if self.names.display_name(id)]
         return [f"Names: {listing(named, '', most=40, write=self.names.label)}"] if named else []
 
-    def hint_at_currency(self, sensors: Iterable[Any]) -> None:
+    def warn_of_currency_metabolites(self, sensors: Iterable[Any]) -> None:
         """Warn if sensors that a command recommends are currency metabolites."""
         if not self._has_currency:
             return
@@ -118,26 +122,26 @@ class Subject:
             )
 
     def _ids(self, text: str, id_of: Callable[[str], Any] | None) -> list[Any]:
-        return node_list(text, self.network) if id_of is None else model_ids(text, id_of)
+        return parse_nodes(text, self.network) if id_of is None else parse_model_ids(text, id_of)
 
 
-def sensor_line(
+def format_sensors(
     sensors: list[Any], cost: Mapping[Any, float] | None, installed: Collection[Any] = ()
 ) -> str:
-    """Write sensors as an option takes them, with the cost of those that are not installed."""
+    """Format sensors as ``a,b,c``, with the total cost of those that are not yet installed."""
     names = printable(",".join(map(str, sensors)))
     if cost is None:
         return names
-    # Unlike a float, a Decimal holds the sum of the largest costs.
+    # A sum of floats could overflow, and a Decimal cannot.
     exact = sum(Decimal(cost[sensor]) for sensor in sensors if sensor not in installed)
     total = float(exact) if exact < 1e308 or exact == math.inf else exact
     return f"{names} ({'added ' if installed else ''}cost {total:.12g})"
 
 
 @contextmanager
-def offering_the_graph(subject: Subject) -> Iterator[None]:
-    """Point to --graph-only where the equations have no rank that can be found."""
-    if subject.equations is None:
+def suggest_graph_only(system: LoadedSystem) -> Iterator[None]:
+    """Add a hint at --graph-only to the error if the equations' rank cannot be computed."""
+    if system.equations is None:
         yield
         return
     from nx_invertibility.models.criteria.result import NoRankError

@@ -1,4 +1,4 @@
-"""``nx-invertibility reconstruct``: estimate the unknown inputs from a table of measurements."""
+"""The ``reconstruct`` command: estimate the unknown inputs from a table of measurements."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import nx_invertibility as nxi
-from nx_invertibility.cli.experiment_options import (
+from nx_invertibility.cli.command_output import (
+    check_output_paths,
+    check_table_path,
+    failure_as_json,
+    json_option,
+    print_result,
+)
+from nx_invertibility.cli.model_options import (
     FILE,
+    check_picture_path,
     fit_arguments,
     fit_options,
     names_of,
     open_model,
     penalty_option,
-    picture_path,
     shared_inputs_option,
 )
-from nx_invertibility.cli.nodes import NODES_HELP, model_ids
-from nx_invertibility.cli.reporting import (
-    check_outputs,
-    emit,
-    failure_as_json,
-    json_option,
-    table_path,
-)
+from nx_invertibility.cli.node_arguments import NODES_HELP, parse_model_ids
 from nx_invertibility.drawing.style import save_figure
 from nx_invertibility.estimation.estimates_table import write_estimates
 
@@ -40,30 +40,43 @@ if TYPE_CHECKING:
 )
 @penalty_option(
     "derivative",
-    "The inputs' prior; auto (recommended) lets the data choose. The last two are penalties.",
+    "The prior on the inputs. With auto, which is recommended, the data choose among "
+    "smooth, rough, steps and pulses.",
 )
-@click.option("--alpha", type=float, help="Weight of the penalty.  [default: to match the noise]")
+@click.option(
+    "--alpha",
+    type=float,
+    help="The weight of the derivative or norm penalty.  [default: chosen so that the "
+    "residuals match the noise]",
+)
 @fit_options
 @shared_inputs_option
-@click.option("--no-check", is_flag=True, help="Go on although the system is not invertible.")
+@click.option("--no-check", is_flag=True, help="Estimate even if the system is not invertible.")
 @click.option(
-    "--jobs", "n_jobs", type=int, help="Processes that share the experiments; -1 for all."
+    "--jobs",
+    "n_jobs",
+    type=int,
+    help="The number of processes that share the experiments; -1 for all cores.",
 )
 @click.option(
     "--out",
     type=FILE,
-    callback=table_path,
+    callback=check_table_path,
     help="Write inputs, states, outputs and their standard deviations to a CSV file.",
 )
 @click.option(
     "--plot",
     type=FILE,
-    callback=picture_path,
-    help="Draw the fit and the estimates: .png, .pdf or .svg.",
+    callback=check_picture_path,
+    help="Draw the fit and the estimates to a .png, .pdf or .svg file.",
 )
-@click.option("--plot-states", metavar="NAMES", help="States to draw too, or 'hidden' for all.")
+@click.option(
+    "--plot-states",
+    metavar="NAMES",
+    help="States to add to the picture, or 'hidden' for all unmeasured ones.",
+)
 @json_option
-def command(
+def reconstruct_command(
     inputs: str,
     no_check: bool,
     out: Path | None,
@@ -83,11 +96,11 @@ def command(
       nx-invertibility reconstruct cascade.toml data.csv --inputs x1,x3 --penalty smooth
     """
     model, files = open_model(options)
-    check_outputs(files, out, plot)
+    check_output_paths(files, out, plot)
     if plot_states is not None and plot is None:
         raise click.UsageError("--plot-states adds to the picture, so it needs --plot.")
     names = names_of(model)
-    ids, states = model_ids(inputs, names.input_id), _states_to_draw(plot_states, names)
+    ids, states = parse_model_ids(inputs, names.input_id), _states_to_draw(plot_states, names)
     arguments = fit_arguments(model, options)
     with failure_as_json(as_json):
         result = nxi.reconstruct_inputs(model, ids, check=not no_check, **arguments)
@@ -95,10 +108,10 @@ def command(
         write_estimates(out, result)
     if plot:
         save_figure(result.plot(states=states), plot)
-    emit(as_json, result.to_dict, result.__str__)
+    print_result(as_json, result.to_dict, result.__str__)
 
 
 def _states_to_draw(text: str | None, names: "Names") -> bool | list[str]:
     if text is None or (text == "hidden" and text not in names.states):
         return text is not None
-    return model_ids(text, names.state_id)
+    return parse_model_ids(text, names.state_id)

@@ -1,22 +1,74 @@
-"""``nx-invertibility demo --full``: from the first check to the estimated input."""
+"""The ``demo`` command: two worked examples from the paper."""
 
 from dataclasses import dataclass
 from importlib import import_module
 from textwrap import indent
 from typing import Any
 
+import click
 import numpy as np
 
 import nx_invertibility as nxi
 from nx_invertibility.arrays import Floats
+from nx_invertibility.cli.command_output import json_option, print_result
+from nx_invertibility.datasets.examples import eleven_node_example
 from nx_invertibility.extras import needs_extra
 from nx_invertibility.wording import listing
 
+# The eleven-node example.
+INPUTS = ["x3", "x5", "x8"]
+FAILING_SENSORS = ["x2", "x4", "x9"]
+REPAIRED_SENSORS = ["x2", "x4", "x6"]
+
+# The protein cascade of --full.
 SUSPECTS = ["x1", "x3"]
 FIRST_SENSORS = ["x3", "x4"]
 TRUE_PLACE = "x3"
 TIMES = np.linspace(0, 20, 101)
 NOISE = 0.01
+
+
+@click.command("demo")
+@click.option(
+    "--full",
+    is_flag=True,
+    help="Run a whole analysis of the paper's protein cascade, from the first check to the "
+    "estimated input. Needs the extra 'estimate'.",
+)
+@json_option
+def demo_command(full: bool, as_json: bool) -> None:
+    """Walk through the paper's eleven-node example: sensors that fail, why, and the repair.
+
+    \b
+    Example:
+      nx-invertibility demo
+    """
+    if full:
+        demo = FullDemo.run()
+        print_result(as_json, demo.to_dict, demo.__str__)
+        return
+    G = eleven_node_example()
+    failing = nxi.structural_invertibility(G, INPUTS, FAILING_SENSORS)
+    repaired = nxi.structural_invertibility(G, INPUTS, REPAIRED_SENSORS)
+    print_result(
+        as_json,
+        lambda: {"failing": failing.to_dict(), "repaired": repaired.to_dict()},
+        lambda: _explanation(failing, repaired),
+    )
+
+
+def _explanation(failing: "nxi.InvertibilityResult", repaired: "nxi.InvertibilityResult") -> str:
+    old, new = failing.sensors - repaired.sensors, repaired.sensors - failing.sensors
+    return "\n".join(
+        [
+            "The paper's eleven-node example, reconstructed from its text.",
+            f"Unknown inputs act on {listing(INPUTS)}.",
+            f"\nWith sensors at {listing(FAILING_SENSORS)}:",
+            indent(str(failing), "  "),
+            f"\nThe repair moves the sensor at {listing(old)} to {listing(new)}:",
+            indent(str(repaired), "  "),
+        ]
+    )
 
 
 def true_input(times: Floats) -> Floats:
@@ -26,7 +78,7 @@ def true_input(times: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FullDemo:
-    """The answers to the five questions, for the paper's protein cascade."""
+    """The results of ``demo --full``, a whole analysis of the paper's protein cascade."""
 
     check: "nxi.InvertibilityResult"
     sensors: list[str]
@@ -36,7 +88,7 @@ class FullDemo:
     @classmethod
     def run(cls) -> "FullDemo":
         """Plan an experiment, simulate it, and analyse its data."""
-        # The first step would ask only for the smaller extra "models".
+        # Fail early with the full extra; the first step alone would ask only for "models".
         with needs_extra("estimate"):
             for module in ("sympy", "flint", "casadi"):
                 import_module(module)
@@ -51,7 +103,7 @@ class FullDemo:
         return cls(check, sensors, prediction, location)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the answers in JSON's types; the true input is on the reconstruction's grid."""
+        """Return the results as JSON data, with the true input on the reconstruction's grid."""
         fit = self.location.reconstruction
         return {
             "check": self.check.to_dict(),

@@ -1,4 +1,4 @@
-"""nx-invertibility check"""
+"""The ``check`` command: can the inputs be reconstructed from the sensors?"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,11 +8,11 @@ import click
 
 import nx_invertibility as nxi
 from nx_invertibility.algorithms.result import InvertibilityResult
+from nx_invertibility.cli.command_output import json_option, print_result
+from nx_invertibility.cli.loaded_system import LoadedSystem, graph_only_option, suggest_graph_only
 from nx_invertibility.cli.main import NOT_INVERTIBLE
-from nx_invertibility.cli.nodes import NODES_HELP, model_ids
-from nx_invertibility.cli.reporting import emit, json_option
+from nx_invertibility.cli.node_arguments import NODES_HELP, parse_model_ids
 from nx_invertibility.cli.sources import reader_options
-from nx_invertibility.cli.subject import Subject, graph_only_option, offering_the_graph
 from nx_invertibility.errors import NotInvertibleError
 from nx_invertibility.network import Network
 from nx_invertibility.node_set import json_nodes
@@ -24,23 +24,35 @@ if TYPE_CHECKING:
 
 @click.command("check")
 @click.argument("file")
-@click.option("--inputs", metavar="NODES", help=f"Unknown inputs: {NODES_HELP}.")
-@click.option("--sensors", metavar="NODES", help="Measured nodes.  [default: a model's outputs]")
-@click.option("--unknown", metavar="NAMES", help="A model's unknown initial values and parameters.")
+@click.option("--inputs", metavar="NODES", help=f"Where the unknown inputs act: {NODES_HELP}.")
+@click.option(
+    "--sensors", metavar="NODES", help="The measured nodes.  [default: a model's outputs]"
+)
+@click.option(
+    "--unknown",
+    metavar="NAMES",
+    help="A model's states whose initial value, and parameters whose value, is not known.",
+)
 @click.option(
     "--input-degree",
     metavar="D",
     type=click.IntRange(0),
-    help="For a model, take the inputs for polynomials.  [default: arbitrary]",
+    help="Assume that a model's inputs are polynomials of this degree.  [default: arbitrary "
+    "functions]",
 )
 @click.option(
-    "--unknown-start", is_flag=True, help="Ask for states and inputs, with no initial state known."
+    "--unknown-start",
+    is_flag=True,
+    help="Check strong observability: are all states and inputs determined, although the "
+    "initial state is unknown?",
 )
-@click.option("--plot", metavar="FILE", help="Draw the result, as PNG, SVG or PDF.")
+@click.option(
+    "--plot", metavar="FILE", help="Draw the paths and the bottleneck to a .png, .pdf or .svg file."
+)
 @graph_only_option
 @json_option
 @reader_options
-def command(
+def check_command(
     file: str,
     inputs: str | None,
     sensors: str | None,
@@ -54,9 +66,9 @@ def command(
 ) -> None:
     """Say whether the inputs can be reconstructed from the sensors, and why.
 
-    A model is judged by its equations, and has its own inputs and outputs by default.
-    Exit status: 0 invertible, 1 not invertible, 2 bad input. With --unknown-start, 0 means
-    strongly observable, and there need be no inputs.
+    For a model, the equations decide, and its declared inputs and outputs are the defaults. The
+    exit status is 0 if the system is invertible, and 1 if not. With --unknown-start, 0 means
+    strongly observable, and --inputs is optional.
 
     \b
     Examples:
@@ -68,40 +80,44 @@ def command(
             "--unknown-start cannot be combined with --unknown or --input-degree. "
             "Name the states with --unknown instead."
         )
-    subject = Subject(file, graph_only, reading)
-    model = subject.equations
+    system = LoadedSystem(file, graph_only, reading)
+    model = system.equations
     if model is None and (unknown is not None or input_degree is not None):
         raise click.UsageError(
             "--unknown and --input-degree need a model's equations"
             + (". Drop --graph-only." if graph_only else ", and this file has none.")
         )
-    if model is not None and subject.is_reshaped:
+    if model is not None and system.graph_is_modified:
         raise click.UsageError(
             "--reverse and --undirected change the graph, not the equations. Add --graph-only."
         )
     if inputs is None and unknown_start:
-        sources = list(subject.declared.get("inputs", ()))
+        input_nodes = list(system.declared.get("inputs", ()))
     else:
-        sources = _declared(subject, "inputs") if inputs is None else subject.inputs(inputs)
-    measured = _declared(subject, "sensors") if sensors is None else subject.sensors(sensors)
-    network = subject.graph(sources, measured)
+        input_nodes = _declared_nodes(system, "inputs") if inputs is None else system.inputs(inputs)
+    sensor_nodes = (
+        _declared_nodes(system, "sensors") if sensors is None else system.sensors(sensors)
+    )
+    network = system.graph(input_nodes, sensor_nodes)
     if unknown_start:
-        _check_unknown_start(subject, network, sources, measured, plot, as_json)
+        _check_unknown_start(system, network, input_nodes, sensor_nodes, plot, as_json)
         return
-    result = nxi.structural_invertibility(network, sources, measured)
+    result = nxi.structural_invertibility(network, input_nodes, sensor_nodes)
     algebraic = None
-    if model is not None and subject.names is not None:
+    if model is not None and system.names is not None:
         from nx_invertibility.algorithms.equations.sensor_choice import repairing_sensors
 
-        values = [] if unknown is None else model_ids(unknown, subject.names.state_or_parameter_id)
-        with offering_the_graph(subject):
+        values = (
+            [] if unknown is None else parse_model_ids(unknown, system.names.state_or_parameter_id)
+        )
+        with suggest_graph_only(system):
             algebraic = nxi.algebraic_invertibility(
-                model, sources, measured, unknown=values, input_degree=input_degree
+                model, input_nodes, sensor_nodes, unknown=values, input_degree=input_degree
             )
             additions = [] if algebraic else repairing_sensors(model, algebraic)
     else:
-        additions = [] if result else subject.in_order(_fewest_additions(network, result))
-        subject.hint_at_currency(additions)
+        additions = [] if result else system.sorted_nodes(_sensors_to_add(network, result))
+        system.warn_of_currency_metabolites(additions)
     if plot is not None:
         from nx_invertibility.drawing.draw import save_drawing
 
@@ -118,20 +134,20 @@ def command(
         return data
 
     def as_text() -> str:
-        lines = [str(result)] if algebraic is None else list(_both_verdicts(result, algebraic))
+        lines = [str(result)] if algebraic is None else list(_verdict_lines(result, algebraic))
         if additions:
-            lines += _addition_lines(subject, additions)
+            lines += _addition_lines(system, additions)
         elif algebraic is not None and not algebraic:
             lines.append("No further sensor makes up for this.")
         return "\n".join(lines)
 
-    emit(as_json, as_data, as_text)
+    print_result(as_json, as_data, as_text)
     if not (result if algebraic is None else algebraic):
         click.get_current_context().exit(NOT_INVERTIBLE)
 
 
 def _check_unknown_start(
-    subject: Subject,
+    system: LoadedSystem,
     network: Network,
     inputs: list[Any],
     sensors: list[Any],
@@ -140,61 +156,64 @@ def _check_unknown_start(
 ) -> None:
     """Report strong observability. A model's equations decide, as they do for invertibility."""
     result = nxi.strong_observability(network, inputs, sensors)
-    passes, lines, more = bool(result), [str(result)], {}
-    if (model := subject.equations) is not None:
-        with offering_the_graph(subject):
-            found = nxi.algebraic_invertibility(model, inputs, sensors, unknown=model.states)
-        passes = bool(found) and not found.unidentifiable
-        lost = [("inputs", found.unrecoverable), ("states", found.unidentifiable)]
+    passes, lines, extra_keys = bool(result), [str(result)], {}
+    if (model := system.equations) is not None:
+        with suggest_graph_only(system):
+            algebraic = nxi.algebraic_invertibility(model, inputs, sensors, unknown=model.states)
+        passes = bool(algebraic) and not algebraic.unidentifiable
+        undetermined = [("inputs", algebraic.unrecoverable), ("states", algebraic.unidentifiable)]
         lines = [f"Graph: {result}", f"Equations: {'S' if passes else 'Not s'}trongly observable."]
-        lines += [f"Undetermined {noun}: {listing(ids)}." for noun, ids in lost if ids]
+        lines += [f"Undetermined {noun}: {listing(ids)}." for noun, ids in undetermined if ids]
         if passes != bool(result):
             lines.append("The two verdicts disagree. For this model, trust the equations.")
-        more = {
-            "algebraic": found.to_dict(),
+        extra_keys = {
+            "algebraic": algebraic.to_dict(),
             "structurally_observable": bool(result),
             "strongly_observable": passes,
         }
-    if not passes and (additions := _observing_additions(subject, network, inputs, sensors)):
-        more["add_sensors"] = json_nodes(additions)
-        lines += _addition_lines(subject, additions)
+    if not passes and (additions := _sensors_for_observability(system, network, inputs, sensors)):
+        extra_keys["add_sensors"] = json_nodes(additions)
+        lines += _addition_lines(system, additions)
     if plot is not None:
         from nx_invertibility.drawing.draw import save_drawing
 
         save_drawing(result, plot)
-    emit(as_json, lambda: result.to_dict() | more, lambda: "\n".join(lines))
+    print_result(as_json, lambda: result.to_dict() | extra_keys, lambda: "\n".join(lines))
     if not passes:
         click.get_current_context().exit(NOT_INVERTIBLE)
 
 
-def _observing_additions(
-    subject: Subject, network: Network, inputs: list[Any], sensors: list[Any]
+def _sensors_for_observability(
+    system: LoadedSystem, network: Network, inputs: list[Any], sensors: list[Any]
 ) -> list[Any]:
-    """Prefer nodes that are not inputs, and offer the inputs too where those do not suffice."""
-    G, is_input = subject.equations or network, set(inputs).__contains__
-    everything = list(network) if subject.names is None else [*subject.names.states, *inputs]
-    for candidates, cost in ((None, None), (everything, is_input)):
+    """Return sensors to add for strong observability, using input nodes only if necessary."""
+    G, is_input = system.equations or network, set(inputs).__contains__
+    all_nodes = list(network) if system.names is None else [*system.names.states, *inputs]
+    for candidates, cost in ((None, None), (all_nodes, is_input)):
         with suppress(NotInvertibleError):
             chosen = nxi.observing_sensor_set(G, inputs, candidates, required=sensors, cost=cost)
-            additions = subject.in_order(chosen.difference(sensors))
-            subject.hint_at_currency(additions)
+            additions = system.sorted_nodes(chosen.difference(sensors))
+            system.warn_of_currency_metabolites(additions)
             return additions
     return []
 
 
-def _addition_lines(subject: Subject, additions: list[Any]) -> list[str]:
+def _addition_lines(system: LoadedSystem, additions: list[Any]) -> list[str]:
     names = ",".join(map(str, additions))
-    return [*subject.legend(additions), f"Add {counted(len(additions), 'sensor')}: {names}"]
+    return [
+        *system.display_name_lines(additions),
+        f"Add {counted(len(additions), 'sensor')}: {names}",
+    ]
 
 
-def _declared(subject: Subject, role: str) -> list[Any]:
-    if not subject.declared.get(role):
+def _declared_nodes(system: LoadedSystem, role: str) -> list[Any]:
+    if not system.declared.get(role):
         raise click.UsageError(f"Missing option '--{role}': the file names none.")
-    return list(subject.declared[role])
+    return list(system.declared[role])
 
 
-def _fewest_additions(network: Network, result: InvertibilityResult) -> set[Any]:
-    """Prefer nodes that are not inputs; measuring the inputs themselves always works."""
+def _sensors_to_add(network: Network, result: InvertibilityResult) -> set[Any]:
+    """Return the fewest sensors to add for invertibility, using input nodes only if necessary."""
     try:
         sensors = nxi.minimum_sensor_set(network, result.inputs, required=result.sensors)
     except NotInvertibleError:
@@ -208,8 +227,8 @@ def _fewest_additions(network: Network, result: InvertibilityResult) -> set[Any]
     return sensors - result.sensors
 
 
-def _both_verdicts(result: InvertibilityResult, algebraic: "AlgebraicResult") -> Iterator[str]:
-    # The graph's own remedy is left out, since the equations may reject it.
+def _verdict_lines(result: InvertibilityResult, algebraic: "AlgebraicResult") -> Iterator[str]:
+    # Omit the sensors that the graph suggests, since they may fail on the equations.
     yield "Graph: " + (str(result) if result else "\n".join(result._diagnosis()))
     yield f"Equations: {algebraic}"
     if algebraic.invertible != result.invertible:
