@@ -27,6 +27,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 KERNELS = Path(nxi.__file__).parent / "kernels"
+# The conftest.py of a folder on the command line imports kernels before any option is parsed.
+# Parallel workers have no command line of their own, but inherit the environment.
+if "--interpreted" in sys.argv or os.environ.get("NXI_INTERPRETED"):
+    os.environ["NXI_INTERPRETED"] = "1"
+    sys.path_importer_cache[str(KERNELS)] = FileFinder(str(KERNELS), (SourceFileLoader, [".py"]))
 
 
 def pytest_addoption(parser):
@@ -49,9 +54,6 @@ def pytest_terminal_summary(terminalreporter):
 
 def pytest_configure(config):
     if config.getoption("interpreted"):
-        sys.path_importer_cache[str(KERNELS)] = FileFinder(
-            str(KERNELS), (SourceFileLoader, [".py"])
-        )
         from nx_invertibility.kernels import is_compiled
 
         assert not is_compiled()

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from nx_invertibility.arrays import Floats
+from nx_invertibility.estimation.core.hyperparameters import mean_noise
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.noise_selection import noise_prior, with_best_memory
 from nx_invertibility.estimation.core.prior_selection import first_prior, prior_names
@@ -76,7 +77,8 @@ def under_penalty(solver: Solver, method: Method, learnt: Fit) -> Fit:
         replace(prior, usual=None) if isinstance(prior, Smooth) else prior
         for prior in learnt.hyper.priors
     )
-    hyper = with_penalty(solver, method, Hyperparameters(priors, learnt.hyper.noise.frozen()))
+    noise = mean_noise(learnt.tuned.posterior).frozen()
+    hyper = with_penalty(solver, method, Hyperparameters(priors, noise))
     fit = solver.descend(learnt.iterate, hyper, is_near=True)
     return fit if fit.status else best_fit(solver, hyper, [learnt.iterate])
 

@@ -23,7 +23,7 @@ from nx_invertibility.estimation.core.noise.families import (
     estimated_family,
     stated_family,
 )
-from nx_invertibility.estimation.core.noise.outliers import error_marks, gross_outliers
+from nx_invertibility.estimation.core.noise.outliers import error_codes, gross_outliers
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.data.columns import by_sensor
 from nx_invertibility.estimation.data.differences import rounding_error, scatter
@@ -88,8 +88,9 @@ def first_noise(
         )
         families.append(family)
         if rejects[sensor]:
-            levels = np.sqrt(family.variances(observations.values[entries]))
-            outliers[entries] = _gross_in_each_run(problem, entries, levels)
+            values = observations.values[entries]
+            levels = np.sqrt(family.variances(values))
+            outliers[entries] = _gross_in_each_run(problem, entries, values, levels)
     if rows is not None:
         families += _formula_families(problem, rows, np.flatnonzero(by_formula))
     return Noise.at_data(observations, tuple(families), outliers), is_open, rejects
@@ -125,7 +126,7 @@ def _given(problem: Problem, sensor: int, kind: type[Family], share: float | Non
         )
     if share is not None:
         # A prediction of zero must not get an infinite weight.
-        peak = np.abs(values[~error_marks(values)]).max() or 1
+        peak = np.abs(values[~error_codes(values)]).max() or 1
         least = share * max(np.abs(values[values != 0]).min(initial=peak) / 10, _RANGE * peak)
         if kind in (Family, Combined):
             return stated_family(Combined, entries, np.full(len(entries), least), share)
@@ -148,10 +149,14 @@ def _estimated(problem: Problem, sensor: int, kind: type[Family]) -> Family:
     if kind is Poisson:
         return estimated_family(kind, entries, np.ones(1), 1, 1)
     own = entries[observations.censoring[entries] == 0]
-    own = own[~error_marks(observations.values[own])]
+    if kind is LogNormal:
+        times = problem.serial_times[observations.knots[own]]
+        share = scatter(problem.sensors[sensor], times, np.log(observations.values[own]))
+        return estimated_family(kind, entries, np.ones(1), max(share, _GRID_ERROR), _GRID_ERROR)
+    own = own[~error_codes(observations.values[own])]
     times, values = problem.serial_times[observations.knots[own]], observations.values[own]
     level = scatter(problem.sensors[sensor], times, values)
-    ordinary = values[~_gross_in_each_run(problem, own, np.full(len(own), level))]
+    ordinary = values[~_gross_in_each_run(problem, own, values, np.full(len(own), level))]
     lowest = _LEAST_OF_RANGE * np.ptp(ordinary) + _LEAST_OF_PEAK * np.abs(ordinary).max()
     # Rounding, and inputs that are straight between the knots, leave errors in any data.
     lowest = max(lowest, min(level, max(rounding_error(ordinary), _GRID_ERROR * np.ptp(ordinary))))
@@ -159,11 +164,12 @@ def _estimated(problem: Problem, sensor: int, kind: type[Family]) -> Family:
 
 
 def _gross_in_each_run(
-    problem: Problem, entries: NDArray[np.intp], levels: Floats
+    problem: Problem, entries: NDArray[np.intp], values: Floats, levels: Floats
 ) -> NDArray[np.bool_]:
     observations = problem.observations
     cuts = np.searchsorted(observations.knots[entries], problem.starts[1:-1])
-    columns = observations.values[entries], levels, observations.censoring[entries] != 0
+    times = problem.times[observations.knots[entries]]
+    columns = times, values, levels, observations.censoring[entries]
     parts = zip(*(np.split(column, cuts) for column in columns), strict=True)
     return np.concatenate([gross_outliers(*part) for part in parts])
 

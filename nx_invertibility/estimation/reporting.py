@@ -220,10 +220,12 @@ def _diagnose(
         of_residuals.warn_of_misfit(fit, solver.sizes, method)
     elif problem.inputs and not has_alpha:
         of_posterior.warn_of_understated_noise(fit, other or fit.tuned, solver)
+    of_residuals.warn_of_initial_state(fit, checked.predicted)
     of_residuals.warn_of_outliers(fit)
     of_residuals.warn_of_residuals(fit, checks, has_alpha=has_alpha)
     of_residuals.warn_if_uninformative(solver.sizes, len(problem.inputs))
     is_open = of_posterior.warn_of_undetermined_inputs(fit, solver, estimates, other)
+    of_posterior.warn_of_saturation(fit, solver.sizes)
     # Where the data leave much open, any two priors differ.
     if other is not None and other is not fit.tuned and not is_open:
         of_posterior.warn_of_other_priors(fit, other, estimates, solver.sizes.usual)

@@ -13,6 +13,8 @@ from nx_invertibility.estimation.core.noise.outliers import gross_outliers
 LAGS = [[-1, 0], [1, -0.5]], [[1], [0]], [[0, 1]], [[0]]
 TIMES = np.linspace(0, 30, 200)
 BUMP = np.exp(-(((TIMES - 12) / 3) ** 2))
+FAST = [[-20]], [[20]], [[1]], [[0]]
+SLOW = [[-0.5]], [[1]], [[1]], [[0]]
 BOX = 1.0 * ((TIMES > 8) & (TIMES < 18))
 
 
@@ -161,10 +163,89 @@ def test_a_limit_is_an_outlier_only_where_it_is_broken():
 
 
 def test_an_outlier_on_a_steep_slope_stays_out_of_the_first_fit():
-    values = np.random.default_rng(0).normal(np.arange(30.0), 0.01)
+    times = np.arange(30.0) + 0.6 * (np.arange(30) == 20)
+    values = np.random.default_rng(0).normal(times, 0.01)
     values[12] += 1
-    marked = gross_outliers(values, np.full(30, 0.01), np.zeros(30, bool))
+    marked = gross_outliers(times, values, np.full(30, 0.01), np.zeros(30, np.int8))
     assert np.flatnonzero(marked).tolist() == [12]
+
+
+@pytest.mark.parametrize("replicates", [2, 3])
+def test_replicates_that_agree_are_no_outliers(replicates):
+    times = np.arange(31.0)
+    values = np.random.default_rng(0).normal(1.0 * (times[:, None] == 12), 0.01, (31, replicates))
+    result = fit(values, FAST, times, penalty="smooth")
+    assert not result.outliers
+    assert result.outputs["y0"].max() == pytest.approx(1, abs=0.05)
+
+
+def test_the_only_values_in_a_gap_are_no_outliers():
+    rows = np.r_[:40:2, 86, 100, 160:200:2]
+    values = np.random.default_rng(0).normal(response(BUMP)[rows], 0.01)
+    result = fit(values, times=TIMES[rows], penalty="smooth")
+    assert not result.outliers
+    assert result.inputs["u0"].max() > 0.6
+
+
+def test_the_zeros_of_a_sensor_at_rest_are_no_error_codes():
+    is_on = TIMES[::4] > 10
+    values = is_on * np.random.default_rng(0).normal(1, 0.01, len(is_on))
+    result = fit(values, FAST, TIMES[::4], penalty="rough")
+    assert not result.outliers
+    assert np.abs(result.outputs["y0"][result.times < 9]).max() < 0.05
+
+
+@pytest.mark.parametrize("limit", [0.3, 0.8])
+def test_a_pulse_that_saturates_the_sensor_is_neither_outliers_nor_relative_noise(limit):
+    times = np.linspace(0, 30, 121)
+    values = np.random.default_rng(0).normal(np.exp(-(((times - 12) / 0.4) ** 2)), 0.01)
+    cells = [value if value < limit else f">{limit}" for value in values]
+    assert fit(cells, FAST, times, penalty="smooth").outputs["y0"].max() > limit
+
+
+def test_a_long_saturation_is_told():
+    values = np.random.default_rng(1).normal(response(BUMP), 0.05)
+    result = fit([value if value < 0.3 else ">0.3" for value in values], penalty="smooth")
+    assert rated(result, BUMP)[1] < 0.85
+    assert any("only limits from time 9.95 to 20.05" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"penalty": "smooth", "noise_model": "student"}])
+def test_no_family_of_noise_hides_a_wrong_initial_state(options):
+    values = np.random.default_rng(0).normal(response(BUMP, [0.5], SLOW), 0.01)
+    assert "initial-state" in fit(values, SLOW, **options).warning_codes
+    assert "initial-state" not in fit(values, SLOW, initial=[0.5], **options).warning_codes
+
+
+@pytest.mark.parametrize("penalty", ["smooth", "derivative"])
+def test_the_band_allows_for_more_noise_than_a_few_values_show(penalty):
+    """This draw is so smooth that the evidence finds a fifth of the noise."""
+    truth, rows = 1 + 0.5 * np.sin(TIMES / 4), np.arange(23, 200, 22)
+    values = np.random.default_rng(0).normal(response(truth, [0], SLOW)[rows], 0.1)
+    assert rated(fit(values, SLOW, TIMES[rows], penalty=penalty), truth)[1] > 0.72
+
+
+def test_the_band_allows_for_noise_that_passes_for_small_pulses():
+    times = np.linspace(0, 30, 121)
+    truth = sum(np.exp(-(((times - centre) / 0.2) ** 2)) for centre in (4, 9, 15, 22, 26))
+    values = np.random.default_rng(0).normal(response(truth, [0], FAST, times), 0.01)
+    assert rated(fit(values, FAST, times, penalty="pulses"), truth, times)[1] > 0.85
+
+
+def test_counts_that_are_mostly_zero_pass_the_residual_checks():
+    counts = np.random.default_rng(0).poisson(response(0.02 + 3 * BUMP))
+    assert fit(counts, penalty="smooth", noise_model="poisson").residual_checks["y0"] == []
+
+
+@pytest.mark.parametrize("rate", [-4, 2])
+def test_lognormal_noise_over_tens_of_decades(rate):
+    model = nxi.OdeModel({"x": "growth*x"}, parameters={"growth": 0}, initial={"x": 1})
+    times = np.arange(21.0)
+    data = {"x": np.random.default_rng(0).lognormal(rate * times, 0.1)}
+    result = nxi.reconstruct_inputs(
+        model, "growth", times, data, noise_model="lognormal", penalty="smooth", intervals=20
+    )
+    assert result.inputs["growth"] == pytest.approx(rate, rel=0.05)
 
 
 def test_a_random_walk_that_passes_for_steps_keeps_a_wide_band():

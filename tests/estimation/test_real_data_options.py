@@ -209,7 +209,8 @@ def test_sparse_samples_take_their_noise_from_the_evidence():
     times = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24])
     values = np.array([0, 2, 7.5, 8.1, 8.2, 6.7, 6.0, 5.3, 4.5, 3.0, 0.9])
     model = nxi.OdeModel({"c": "-0.1*c"}, initial={"c": 0})
-    result = fit(model, "c", {"c": values}, times, noise=None, bounds={"c": (0, None)})
+    with pytest.warns(nxi.InvertibilityWarning, match="but not its details"):
+        result = fit(model, "c", {"c": values}, times, noise=None, bounds={"c": (0, None)})
     assert 0.05 < result.noise["c"] < 1.5
     assert result.at_noise_level
 

@@ -17,6 +17,7 @@ from scipy import optimize, special
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.bounds import Floors, bounded
 from nx_invertibility.estimation.core.linearisation import Linearisation
+from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import (
     USUAL_TIMESCALE,
     Constant,
@@ -24,6 +25,7 @@ from nx_invertibility.estimation.core.priors import (
     Smooth,
     Sparse,
     Tunable,
+    log_scale_prior,
 )
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
@@ -340,16 +342,42 @@ def plausible(tuned: Tuned) -> list[tuple[float, Posterior]]:
             priors = tuple(one or prior for one, prior in zip(new, old, strict=True))
             hyper = replace(rung.hyper, priors=priors)
             rung = _climb(
-                Posterior(best.linear, hyper), False, _ROUGH_GAIN / 4, scales_only=True
+                Posterior(best.linear, hyper), True, _ROUGH_GAIN / 4, scales_only=True
             ).posterior
             found.append(rung)
-    weights = special.softmax([one.score for one in found])
+    scored = [(one.score, one) for one in found] + _with_more_noise(best)
+    weights = special.softmax([score for score, _ in scored])
     is_kept = weights > weights.max() * np.exp(-_IMPLAUSIBLE)
     return [
         (found_weight / weights[is_kept].sum(), one)
-        for found_weight, one, kept in zip(weights, found, is_kept, strict=True)
+        for found_weight, (_, one), kept in zip(weights, scored, is_kept, strict=True)
         if kept
     ]
+
+
+def mean_noise(best: Posterior) -> Noise:
+    """Return the noise at the posterior mean of its logarithm, instead of at the mode."""
+    scores, posteriors = zip((best.score, best), *_with_more_noise(best), strict=True)
+    shift = special.softmax(scores) @ np.log([one.inflation for one in posteriors])
+    return best.hyper.noise.moved(np.array([shift, 0]))
+
+
+def _with_more_noise(best: Posterior) -> list[tuple[float, Posterior]]:
+    """Return posteriors with ever more noise and their scores, for as long as those are plausible.
+
+    A fit can pass through a few values by chance, and then estimates far too little noise.
+    """
+    noise, found = best.hyper.noise, [(best.score, best)]
+    ratios = np.concatenate([family.parameters - family.usual for family in noise.families])
+    while noise.is_estimated and found[-1][0] > best.score - _IMPLAUSIBLE:
+        start = Posterior(best.linear, found[-1][1].hyper, _FINE_RUNG ** len(found))
+        # The score of a posterior leaves its inflation out of the noise's density and hyperprior.
+        shift = np.log(start.inflation)
+        offset = np.sum(log_scale_prior(ratios + shift) - log_scale_prior(ratios))
+        offset -= noise.count() * shift
+        posterior = _climb(start, False, _ROUGH_GAIN / 4, rival=best.score - offset).posterior
+        found.append((posterior.score + offset, posterior))
+    return found[1:]
 
 
 def _discrepancy(posterior: Posterior, floors: Floors | None) -> Posterior:

@@ -17,7 +17,13 @@ from nx_invertibility.estimation.core.noise.families import (
     Student,
     estimated_family,
 )
-from nx_invertibility.estimation.core.noise.outliers import FAR, NORMAL_MEDIAN, confirmed, suspects
+from nx_invertibility.estimation.core.noise.outliers import (
+    NORMAL_MEDIAN,
+    OUTLIER_SCORE,
+    confirmed,
+    corroborated,
+    suspects,
+)
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.prior_selection import (
     CLEARLY_BETTER,
@@ -50,6 +56,8 @@ _APART = 4
 _LJUNG_BOX = 11.3
 # A fit that moves by this share of a change in one value may be following the noise.
 _HIGH_LEVERAGE = 0.2
+# Combined noise is chosen only if its relative part is below this share of the prediction.
+_MAX_SHARE = 0.5
 _MEMORY_ROUNDS, _MOST_OUTLIER_ROUNDS = 2, 4
 
 
@@ -65,7 +73,11 @@ def noise_prior(problem: Problem, sensor: int, size: float, family: type[Smooth]
 def select_outliers(tuned: Tuned, rejects: NDArray[np.bool_]) -> Tuned:
     """Take the weight from the outliers of the sensors that `rejects` marks."""
     linear, observations = tuned.posterior.linear, tuned.posterior.linear.problem.observations
-    first, may_go = tuned, rejects[observations.sensors]
+    first, may_go, noise = tuned, rejects[observations.sensors], tuned.posterior.hyper.noise
+    values, deviations = noise.transformed(observations.values)[0], np.sqrt(noise.plain)
+    for own in observations.by_sensor:
+        knots, censoring = observations.knots[own], observations.censoring[own]
+        may_go[own] &= ~corroborated(knots, values[own], deviations[own], censoring)
     for _ in range(_MOST_OUTLIER_ROUNDS if rejects.any() else 0):
         posterior, noise = tuned.posterior, tuned.posterior.hyper.noise
         scores = leave_one_out_scores(posterior)
@@ -73,9 +85,12 @@ def select_outliers(tuned: Tuned, rejects: NDArray[np.bool_]) -> Tuned:
         # Heavy tails have taken the weight from such values already, isolated or not.
         for family in noise.families:
             if isinstance(family, Student):
-                kept[family.entries] |= (may_go & (np.abs(scores) > FAR))[family.entries]
+                kept[family.entries] |= (may_go & (np.abs(scores) > OUTLIER_SCORE))[family.entries]
         may_go &= kept | ~noise.outliers
-        outliers = kept | (suspects(observations, scores, noise.counts, noise.outliers) & may_go)
+        new = suspects(observations, scores, noise.counts, noise.outliers) & may_go
+        # A miss at the start of a run shows a wrong initial state.
+        new &= ~np.isin(observations.knots, linear.problem.starts)
+        outliers = kept | new
         if np.array_equal(outliers, noise.outliers):
             break
         tuned = tune(linear, _reweighted(posterior, outliers=outliers))
@@ -121,6 +136,7 @@ def select_noise(
             kind: option
             for kind in kinds
             if (option := _with_family(tuned, sizes, is_open, kind)) is not None
+            and not _hides_signal(option)
         }
         gains = {
             kind: option.log_evidence
@@ -134,6 +150,16 @@ def select_noise(
         best = options[kinds.pop()].posterior
         # Other noise may leave a quite different input.
         tuned = tune(best.linear, best.hyper, scan=sizes)
+
+
+def _hides_signal(tuned: Tuned) -> bool:
+    """Return whether some relative noise is so large that it could absorb a whole pulse."""
+    return any(
+        isinstance(family, Combined)
+        and family.free.any()
+        and family.parameters[1] > np.log(_MAX_SHARE)
+        for family in tuned.posterior.hyper.noise.families
+    )
 
 
 def _changes(before: Tuned, after: Tuned) -> int:

@@ -34,6 +34,11 @@ _NEGLIGIBLE = 1e-3
 _CUTS_OF_A_RESPONSE = 3
 # The absolute tolerance falls by this factor, if that moves a sensor by this much of its noise.
 _TIGHTER, _INTEGRATION_ERROR = 1e-10, 0.5
+# The usual absolute tolerance suffices for noise down to a sensor's peak over this number.
+_USUAL_RANGE = 1e6
+# On a logarithmic scale, data raise a state's peak by at most this factor. They may come from
+# exponential growth, for which the linearised model would demand a vast input.
+_MAX_PEAK_RATIO = 1e3
 # The penalties compare inputs by what they do in this share of the span, at so many times.
 _MOMENT, _PROBES = 0.01, 9
 
@@ -140,10 +145,12 @@ def measure_sizes(
         observations.largest(np.abs(observations.values)),
     )
     peaks = _without_rounding(problem, np.abs(course).max(axis=0))
+    is_logarithmic = noise is not None and noise.knees is not None
     for entries, peak in zip(observations.by_sensor, data_peaks, strict=True):
         reached = entries[entries < len(sane.predicted)]
         seen = _states_read_by(course, observations.knots[reached], sane.predicted[reached])
-        peaks[seen] = np.where(peaks[seen] > 0, np.maximum(peaks[seen], peak), 0)
+        raised = np.minimum(peak, _MAX_PEAK_RATIO * peaks[seen] if is_logarithmic else np.inf)
+        peaks[seen] = np.where(peaks[seen] > 0, np.maximum(peaks[seen], raised), 0)
 
     gaps, squares, weights = np.zeros(len(problem.sensors)), 0.0, np.zeros(len(sane.predicted))
     if noise is not None:
@@ -162,16 +169,27 @@ def measure_sizes(
     needed = np.maximum(usual, np.sqrt(squares) * noticed * (squares > 4 * len(weights)))
     driven = (near.states * needed[:, None]).max(axis=0, initial=0)
     states = np.where(peaks > _NEGLIGIBLE * driven, peaks, driven)
+    resolved = states * _resolution(noise)
     for dynamics in problem.dynamics:
         if not dynamics.is_linear and noise is not None:
             own_sizes = dynamics.sizes[: len(states)]
             # A tolerance that had to be tightened stays so.
             own_sizes[:] = np.where(
-                (states > 0) & ~(own_sizes < _TIGHTER**0.7 * peaks), states, own_sizes
+                (states > 0) & ~(own_sizes < _TIGHTER**0.7 * peaks), resolved, own_sizes
             )
     states = np.where(states > 0, states, 1)
     explaining = np.sqrt(squares) * noticed
     return Sizes(nominal, linear, reach, peaks, states, usual, noticed, explaining, bases)
+
+
+def _resolution(noise: Noise | None) -> float:
+    """Return the factor on the absolute tolerances that data on a logarithmic scale need."""
+    if noise is None or noise.knees is None:
+        return 1.0
+    observations = noise.observations
+    peaks = observations.largest(np.abs(observations.values) * noise.counts)[observations.sensors]
+    finest = _ratio(1, peaks * noise.weights * noise.transformed(observations.values)[1])
+    return float(_USUAL_RANGE * finest[finest > 0].min(initial=1 / _USUAL_RANGE))
 
 
 def _states_read_by(course: Floats, knots: NDArray[np.intp], readings: Floats) -> NDArray[np.intp]:

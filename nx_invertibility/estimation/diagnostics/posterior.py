@@ -196,6 +196,29 @@ def warn_of_undetermined_inputs(
     return is_any_open
 
 
+def warn_of_saturation(fit: Fit, sizes: Sizes) -> None:
+    """Warn of a long stretch in which limits demand an input, and too few values bound it.
+
+    The prior then holds the estimate near the limit, with a band that no data support.
+    """
+    problem, observations = fit.problem, fit.problem.observations
+    if not observations.censoring.any() or not problem.is_complete(sizes.nominal):
+        return
+    is_broken = observations.censoring * (observations.values - sizes.nominal.predicted) > 0
+    has_value = np.zeros((len(problem.times), len(problem.sensors)), bool)
+    has_value[observations.knots, observations.sensors] = fit.hyper.noise.counts
+    knots = np.unique(observations.knots)
+    is_open = np.isin(knots, observations.knots[is_broken])
+    is_open &= has_value[knots].sum(axis=1) < len(problem.inputs)
+    is_open = np.interp(np.arange(len(has_value)), knots, is_open) > 0.5
+    if time_mean(problem, is_open) >= _SOME_OF_THE_SPAN:
+        warn(
+            f"The data are only limits {_stretches(problem, is_open)}. They show that an input "
+            "acts, but not how large it is, so the truth may lie far outside the band.",
+            code="undetermined-stretch",
+        )
+
+
 def _stretches(problem: Problem, is_open: NDArray[np.bool_]) -> str:
     if len(problem.runs) > 1:
         shares = np.add.reduceat(is_open * problem.widths, problem.starts[:-1])

@@ -10,6 +10,8 @@ from scipy import special
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.hyperparameters import TOLERANCE
+from nx_invertibility.estimation.core.noise.families import Poisson
+from nx_invertibility.estimation.core.noise.outliers import OUTLIER_SCORE, robust_scores
 from nx_invertibility.estimation.core.priors import Penalty
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoother import Posterior
@@ -43,9 +45,12 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
     """Test each sensor's residuals, which are over their noise."""
     noise = posterior.hyper.noise
     leverages = np.minimum(posterior.variance.sensors * posterior.weights**2, 1)
-    found, is_stated = [], np.zeros(len(residuals), bool)
+    found, (is_stated, is_skewed) = [], np.zeros((2, len(residuals)), bool)
     for family in noise.families:
         is_stated[family.entries] = not family.free.any()
+        # Where less than one count is expected, nearly all residuals are small and negative.
+        if isinstance(family, Poisson):
+            is_skewed[family.entries] = posterior.predicted[family.entries] < 1
     for entries in noise.observations.by_sensor:
         own = entries[noise.counts[entries]]
         values, failed = residuals[own], []
@@ -58,6 +63,7 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
         if is_low and is_stated[own].any():
             failed.append("low-misfit")
         if not failed and not is_low:
+            own, values = own[~is_skewed[own]], values[~is_skewed[own]]
             _, knots = np.unique(noise.observations.knots[own], return_inverse=True)
             failed += ["residual-runs"] * _has_few_runs(np.bincount(knots, values))
             failed += ["growing-spread"] * _has_growing_spread(values, posterior.predicted[own])
@@ -177,6 +183,29 @@ def moments(problem: Problem, knots: Iterable[int], digits: int = 6) -> list[str
         (text,) = time_texts(run.clock, time, digits) if np.isfinite(time).all() else ["infinity"]
         texts.append(text + f" in experiment {run.name}" * (len(problem.runs) > 1))
     return texts
+
+
+def warn_of_initial_state(fit: Fit, predicted: Floats) -> None:
+    """Warn where a sensor contradicts the initial state, which no input can change.
+
+    Outliers, heavy tails and correlated noise can all absorb that miss, so it is tested directly.
+    """
+    problem, noise, observations = fit.problem, fit.hyper.noise, fit.problem.observations
+    measured, fitted = (noise.transformed(one)[0] for one in (observations.values, predicted))
+    scores = (measured - fitted) / np.sqrt(noise.plain)
+    scores[observations.censoring * scores < 0] = 0
+    for id, own in zip(problem.sensors, observations.by_sensor, strict=True):
+        for knot in np.intersect1d(observations.knots[own], problem.starts):
+            first = own[observations.knots[own] == knot]
+            if robust_scores(scores[first], scores[own]).min() > OUTLIER_SCORE:
+                warn(
+                    f"At the start, time {moments(problem, [knot])[0]}, {problem.names.label(id)} "
+                    f"is measured as {np.median(observations.values[first]):.3g}, but the initial "
+                    f"state gives {predicted[first[0]]:.3g}. Unless that value is "
+                    "wrong, correct initial, or list the state in unknown.",
+                    code="initial-state",
+                )
+                break
 
 
 def warn_of_outliers(fit: Fit) -> None:

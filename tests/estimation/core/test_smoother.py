@@ -125,6 +125,27 @@ def test_the_recursions_agree_in_the_steady_state_and_on_an_unstable_model(growt
     assert found[0] == pytest.approx(found[1], rel=1e-6, abs=1e-7)
 
 
+def test_the_steady_state_ends_at_gaps_runs_parts_and_changes_of_the_noise(monkeypatch):
+    rng, times = np.random.default_rng(0), np.r_[:400, 400:800:2] / 2
+    values, noise = rng.normal(np.sin(times), 0.1, (2, 600)), np.where(times < 150, 0.1, 0.3)
+    values[0, 80:200] = values[1, 450] = np.nan
+    runs = [nxi.Experiment(times, {"y0": one}, noise={"y0": noise}) for one in values]
+    problem, method = pose_fit(
+        nxi.LinearSystem([[-2, 1], [0, -1]], [0, 1], [1, 0]),
+        ["u0"],
+        FitOptions(experiments=runs, noise_model="normal", intervals=1),
+    )
+    linear = linearise(problem, problem.integrate(rng.normal(size=(1200, 1))))
+    monkeypatch.setattr(sweep, "_RECORDED_ENTRIES", 7000)
+    found = []
+    for in_blocks in (False, True):
+        monkeypatch.setattr(smoother, "are_blocks_faster", lambda *_, answer=in_blocks: answer)
+        posterior = Posterior(linear, Hyperparameters((Smooth(0, 3.0, 1.0),), method.noise))
+        moments = posterior.state_deviations(), *posterior.mean, *posterior.variance
+        found.append(np.concatenate([[posterior.score], *map(np.ravel, moments)]))
+    assert found[0] == pytest.approx(found[1], rel=1e-6, abs=1e-7)
+
+
 def test_the_optimum_within_bounds_is_scipys():
     posterior, H, K, _, seen = drawn(2, 15, bounds={"u1": (-0.1, 0.2)})
     rows = np.vstack([H / seen.deviations[:, None], np.linalg.inv(np.linalg.cholesky(K))])

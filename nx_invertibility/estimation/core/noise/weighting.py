@@ -120,8 +120,9 @@ class Noise:
         """Take the geometric mean with `earlier` weights of the families, if on the same scale."""
         if (self.knees is None) != (earlier.knees is None):
             return self
-        factors = np.where(self.counts, np.sqrt(earlier.plain / self.plain), 1)
-        return replace(self, plain=self.plain * factors, variances=self.variances * factors)
+        factors = np.sqrt(earlier.plain / self.plain)
+        variances = self.variances * np.where(self.counts, factors, 1)
+        return replace(self, plain=self.plain * factors, variances=variances)
 
     def tunables(self) -> list[Tunable]:
         """List one factor on all estimated noise, if there is any, and the `excess`."""
