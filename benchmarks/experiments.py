@@ -19,8 +19,8 @@ from scipy.integrate import solve_ivp
 import nx_invertibility as nxi
 from benchmarks import petab_peer
 from benchmarks.harness import data_folder, duration, table
-from nx_invertibility.estimation.core.sizes import own_course
-from nx_invertibility.estimation.posing import FitOptions, pose_fit
+from nx_invertibility.estimation.core.sizes import nominal_solution
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
 SAME_CHI_SQUARE = 1e-3
@@ -35,8 +35,8 @@ def own_chi_square(model: nxi.OdeModel) -> tuple[int, int, float]:
     """Return the numbers of runs and of values that a fit uses, and their chi-square."""
     posed, total = pose_fit(model, [], FitOptions(intervals=1))[0], 0.0
     problem = replace(posed, tolerance=1e-8)
-    if not problem.is_complete(course := own_course(problem)):
-        problem, course = posed, own_course(posed)
+    if not problem.is_complete(course := nominal_solution(problem)):
+        problem, course = posed, nominal_solution(posed)
     for number, _, trajectory in course.stretches:
         run, readings = problem.runs[number], problem.dynamics[number].sensors(trajectory)
         for row in run.experiment.model._conditions.rows:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checkpoint
-from nx_invertibility.estimation.observations import Observations
+from nx_invertibility.estimation.measurements import Observations
 
 _VALUES_PER_BAND = 1000
 _CACHED_SPECTRA = 3

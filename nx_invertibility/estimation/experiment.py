@@ -31,6 +31,8 @@ class Experiment:
 
     What a run leaves open, it takes from the call. Mappings are merged, and the run's entries win.
 
+    .. versionadded:: 0.3.0
+
     Parameters
     ----------
     times, data

@@ -17,13 +17,13 @@ from nx_invertibility.drawing.style import BLACK, BLUE, GREY, VERMILION, short_l
 from nx_invertibility.errors import did_you_mean
 from nx_invertibility.estimation.figure_of_runs import draw_courses, draw_fits, runs_of
 
-_MOST_COLUMNS = 3
+_MAX_COLUMNS = 3
 _PANEL_INCHES = (3.6, 2.6)
 _LONGEST_TITLE = 28
-_MOST_STATES = 30
+_MAX_STATES = 30
 # Error bars on more points than this merge into a band that hides the fit.
-_MOST_ERROR_BARS = 120
-# The course without inputs may leave the picture this many ranges of the data away.
+_MAX_ERROR_BARS = 120
+# The axis extends to show the nominal solution, by at most this many times the data's range.
 _FARTHEST = 3
 _BAND = 1.96
 # The residuals take this share of a sensor's panel.
@@ -34,7 +34,7 @@ def draw_reconstruction(result: Any, states: Any) -> Figure:
     """Draw a `Reconstruction`, with a panel for each sensor, input and chosen state."""
     groups = [list(result.noise), result._places, _chosen_states(_any_run(result), states)]
     counts = list(map(len, groups))
-    columns = min(max(*counts, 2), _MOST_COLUMNS)
+    columns = min(max(*counts, 2), _MAX_COLUMNS)
     if max(counts) == 1:
         columns, firsts = sum(counts), np.cumsum([0, *counts]).tolist()
     else:  # Each kind of panel begins a row.
@@ -56,7 +56,8 @@ def draw_reconstruction(result: Any, states: Any) -> Figure:
         draw_fit(axes, result, name)
     first_of_size: dict[float, Axes] = {}
     for name, axes in panels(1, "Estimated input on").items():
-        # On an axis of its own, the noise in an absent input would look like a finding.
+        # Inputs of similar size share an axis. On its own axis, the noise in an absent input would
+        # look like a finding.
         first = first_of_size.setdefault(result._size_class(name), axes)
         if first is not axes:
             axes.sharey(first)
@@ -97,7 +98,7 @@ def draw_fit(axes: Axes, result: Any, name: Any) -> None:
     axes.errorbar(
         times[is_value],
         values[is_value],
-        yerr=noise[is_value] if len(times) <= _MOST_ERROR_BARS else None,
+        yerr=noise[is_value] if len(times) <= _MAX_ERROR_BARS else None,
         fmt=".",
         markersize=3,
         elinewidth=0.6,
@@ -155,7 +156,7 @@ def draw_input(axes: Axes, result: Any, name: Any) -> None:
 
 
 def _time_axis(axes: Axes, result: Any) -> Callable[[Floats], Floats]:
-    """Label the axis as the data's times were, and return what places a time on it."""
+    """Label the axis with the data's dates or unit, and return the map from times to positions."""
     clock = result._clock
     if clock is None:
         return np.asarray
@@ -193,7 +194,7 @@ def _any_run(result: Any) -> Any:
 def _chosen_states(result: Any, states: Any) -> Sequence[Any]:
     if states is None or isinstance(states, bool):
         hidden = [name for name in result.states if states and name not in result.noise]
-        if len(hidden) > _MOST_STATES:
+        if len(hidden) > _MAX_STATES:
             raise ValueError(f"{len(hidden):,} states are too many to draw. Name some of them.")
         return hidden
     names = (

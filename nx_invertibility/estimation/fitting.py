@@ -1,15 +1,29 @@
-"""From a problem to its fit: the first priors, the descent, and the choice of families."""
+"""From a problem to its fit: the initial priors, the descent, and the choice of families."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.hyperparameters import mean_noise
+from nx_invertibility.estimation.core.hyperparameters import Tuned, mean_noise
+from nx_invertibility.estimation.core.noise.families import FAMILIES, Correlated, Student
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.noise_selection import noise_prior, with_best_memory
-from nx_invertibility.estimation.core.prior_selection import first_prior, prior_names
+from nx_invertibility.estimation.core.noise_selection import (
+    noise_prior,
+    select_noise,
+    select_outliers,
+    with_best_correlation,
+)
+from nx_invertibility.estimation.core.prior_selection import (
+    CLEARLY_BETTER,
+    has_sparse_prior,
+    initial_prior,
+    penalised_evidence,
+    prior_names,
+    select_priors,
+)
 from nx_invertibility.estimation.core.priors import (
     Constant,
     NormPenalty,
@@ -20,9 +34,8 @@ from nx_invertibility.estimation.core.priors import (
     Smooth,
     WhiteNoise,
 )
-from nx_invertibility.estimation.core.selection import Choices, select
 from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes, penalty_weights
-from nx_invertibility.estimation.core.smoother import Hyperparameters
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters
 from nx_invertibility.estimation.core.solver import Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
 from nx_invertibility.estimation.problem import Problem
@@ -32,9 +45,22 @@ PRIORS = ("smooth", "rough", "steps", "pulses")
 PENALTIES: dict[str, type[Penalty]] = {"derivative": SlopePenalty, "norm": NormPenalty}
 # An unknown constant's prior is at least this many times as wide as its usual size.
 CONSTANT_SPREAD = 10
-# The range of a penalty's level, over one that the data just notice: from frozen inputs to free.
-_LEAST_LEVEL, _MOST_LEVEL = 1e-2, 1e8
-_MOST_SELECTIONS = 3
+# The range of a penalty's level, in units of the smallest visible size: from practically constant
+# inputs to practically unpenalised ones.
+_MIN_LEVEL, _MAX_LEVEL = 1e-2, 1e8
+_MAX_SELECTIONS = 3
+_OTHER_NOISE = [family for name, family in FAMILIES.items() if name != "normal"]
+
+
+class Choices(NamedTuple):
+    """What the evidence may choose.
+
+    `priors` names the allowed families of the inputs. The two arrays have a flag for each sensor.
+    """
+
+    priors: tuple[str, ...]
+    chooses_noise: NDArray[np.bool_]
+    rejects_outliers: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -52,10 +78,11 @@ def fit_problem(
 ) -> tuple[Fit, Solver]:
     """Return the optimum, and the solver that found it.
 
-    `start` has the channels' values at an optimum that is known already. Then no other is sought.
+    `start` (knots, channels) is an optimum that is already known. If it is given, no other start is
+    tried.
     """
     solver = Solver(problem, measure_sizes(problem, method.noise))
-    hyper, choices = first_hyperparameters(solver, method), method.choices
+    hyper, choices = initial_hyperparameters(solver, method), method.choices
     is_penalised = method.penalty in PENALTIES and bool(problem.inputs)
     if is_penalised and not method.noise.is_estimated:
         hyper, choices = with_penalty(solver, method, hyper), choices._replace(priors=())
@@ -64,14 +91,14 @@ def fit_problem(
         fit = solver.descend(iterate, hyper, is_near=True)
     else:
         fit = best_fit(solver, hyper)
-    fit = refined(solver, fit, choices)
+    fit = with_best_families(solver, fit, choices)
     return (under_penalty(solver, method, fit) if is_penalised and choices.priors else fit), solver
 
 
 def under_penalty(solver: Solver, method: Method, learnt: Fit) -> Fit:
-    """Go on from a fit by evidence to one of the penalties.
+    """Refit under one of the paper's penalties, with the noise that the fit `learnt` estimated.
 
-    The discrepancy principle needs the noise, and says nothing about it. So that stays as it is.
+    The discrepancy principle needs the noise level and cannot estimate it.
     """
     priors = tuple(
         replace(prior, usual=None) if isinstance(prior, Smooth) else prior
@@ -83,21 +110,21 @@ def under_penalty(solver: Solver, method: Method, learnt: Fit) -> Fit:
     return fit if fit.status else best_fit(solver, hyper, [learnt.iterate])
 
 
-def refined(solver: Solver, fit: Fit, choices: Choices) -> Fit:
-    """Choose the families at an optimum, and descend again, until they stay."""
+def with_best_families(solver: Solver, fit: Fit, choices: Choices) -> Fit:
+    """Alternate between choosing the families and descending, until the families stay."""
     if any(prior.channel >= solver.problem.channels for prior in fit.hyper.priors):
         fit = _continued(
-            solver, fit, with_best_memory(fit.posterior.linear, fit.hyper).posterior.hyper
+            solver, fit, with_best_correlation(fit.posterior.linear, fit.hyper).posterior.hyper
         )
-    for _ in range(_MOST_SELECTIONS):
-        chosen = select(fit.tuned, solver.sizes, choices)
+    for _ in range(_MAX_SELECTIONS):
+        chosen = select_families(fit.tuned, solver.sizes, choices)
         if chosen is fit.tuned:
             break
         is_allowed = set(prior_names(fit.problem, fit.hyper)) <= set(choices.priors or PENALTIES)
         earlier, fit = fit, _continued(solver, fit, chosen.posterior.hyper)
         if earlier.status and not fit.status and is_allowed:
             return earlier  # The other families were better in the linearised model alone.
-        if solver.problem.is_affine and fit.hyper.noise.knees is None:
+        if solver.problem.is_affine and fit.hyper.noise.cofactors is None:
             break
     return fit
 
@@ -108,23 +135,23 @@ def _continued(solver: Solver, fit: Fit, hyper: Hyperparameters) -> Fit:
     return solver.descend(fit.iterate, hyper, is_near=True, scans=False)
 
 
-def first_hyperparameters(solver: Solver, method: Method) -> Hyperparameters:
+def initial_hyperparameters(solver: Solver, method: Method) -> Hyperparameters:
     """Return the priors and the noise before any tuning."""
     problem, sizes = solver.problem, solver.sizes
     family = Smooth if "smooth" in method.choices.priors else Rough
     priors: list[Prior] = [
-        first_prior(problem, sizes, channel, family) for channel in range(len(problem.inputs))
+        initial_prior(problem, sizes, channel, family) for channel in range(len(problem.inputs))
     ]
-    priors += other_priors(problem, sizes)
+    priors += nuisance_priors(problem, sizes)
     for noise in method.noise.families:
         if noise.name == "correlated":
             sensor = problem.observations.sensors[noise.entries[0]]
-            level = float(np.sqrt(np.mean(method.noise.plain[noise.entries])))
+            level = float(np.sqrt(np.mean(method.noise.base_variances[noise.entries])))
             priors.append(noise_prior(problem, sensor, level))
     return Hyperparameters(tuple(priors), method.noise)
 
 
-def other_priors(problem: Problem, sizes: Sizes) -> list[Prior]:
+def nuisance_priors(problem: Problem, sizes: Sizes) -> list[Prior]:
     """Return the priors of the process noise and of the unknown constants."""
     levels = enumerate(problem.process_noise.values(), len(problem.inputs))
     priors: list[Prior] = [WhiteNoise(channel, level) for channel, level in levels]
@@ -135,7 +162,7 @@ def other_priors(problem: Problem, sizes: Sizes) -> list[Prior]:
 
 
 def size_at_unit_alpha(problem: Problem, penalty: str) -> float:
-    """The size of the largest input's prior is this over the square root of alpha."""
+    """Return c such that the largest input's prior has the size ``c / sqrt(alpha)``."""
     rows = sum((~np.isnan(run.measurements.values)).any(axis=0).sum() for run in problem.runs)
     total = sum(float(np.ptp(run.grid)) for run in problem.runs) / problem.steps.span
     total = 1.0 if problem.shares_inputs else total
@@ -143,16 +170,16 @@ def size_at_unit_alpha(problem: Problem, penalty: str) -> float:
 
 
 def with_penalty(solver: Solver, method: Method, hyper: Hyperparameters) -> Hyperparameters:
-    """Put one of the paper's penalties in the place of the inputs' priors."""
+    """Replace the inputs' priors by one of the paper's penalties."""
     problem, sizes, count = solver.problem, solver.sizes, len(solver.problem.inputs)
     weights, levels = penalty_weights(problem, sizes), None
     if method.alpha is None:
-        noticed = np.where(sizes.noticed > 0, sizes.noticed, np.inf)[:count]
+        noticed = np.where(sizes.min_visible > 0, sizes.min_visible, np.inf)[:count]
         unit = float(
             ((noticed if np.isfinite(noticed).any() else sizes.usual[:count]) / weights).min()
         )
-        least = _LEAST_LEVEL * min(unit, (sizes.usual[:count] / weights).min())
-        level, levels = 10 * unit, (least, _MOST_LEVEL * unit)
+        least = _MIN_LEVEL * min(unit, (sizes.usual[:count] / weights).min())
+        level, levels = 10 * unit, (least, _MAX_LEVEL * unit)
     else:
         level = size_at_unit_alpha(problem, method.penalty) / np.sqrt(method.alpha) / weights.max()
     free_starts = 1e4 * np.maximum(sizes.usual, sizes.explaining)
@@ -162,3 +189,27 @@ def with_penalty(solver: Solver, method: Method, hyper: Hyperparameters) -> Hype
         for channel, weight in enumerate(weights.tolist())
     ]
     return replace(hyper, priors=(*priors, *(one for one in hyper.priors if one.channel >= count)))
+
+
+def select_families(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:
+    """Choose outliers, priors and noise in one linearised problem; return `tuned` if all stay.
+
+    A smooth prior and normal noise stay unless another family is clearly better.
+    """
+    tuned = select_outliers(tuned, choices.rejects_outliers)
+    start = select_priors(tuned, sizes, choices.priors)
+    if not choices.chooses_noise.any():
+        return start
+    # Bursts of correlated or heavy-tailed noise look like steps or pulses, so these two
+    # explanations are compared directly.
+    if has_sparse_prior(start) and not has_sparse_prior(tuned) and "rough" in choices.priors:
+        gaussian = select_priors(tuned, sizes, ["smooth", "rough"])
+        alternative = select_noise(gaussian, sizes, choices.chooses_noise, [Correlated, Student])
+        if penalised_evidence(alternative) > penalised_evidence(start) + CLEARLY_BETTER:
+            return _under_new_noise(alternative, sizes, choices)
+    chosen = select_noise(start, sizes, choices.chooses_noise, _OTHER_NOISE)
+    return start if chosen is start else _under_new_noise(chosen, sizes, choices)
+
+
+def _under_new_noise(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:
+    return select_priors(select_outliers(tuned, choices.rejects_outliers), sizes, choices.priors)

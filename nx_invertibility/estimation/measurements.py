@@ -1,20 +1,21 @@
-"""The user's times and values, checked and put into arrays."""
+"""The measured values: as the user gave them for one run, and as one table for all runs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nx_invertibility.arrays import SAME_TIME, Floats, real_numbers, time_points
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """One row of `values` a sensor, one column a time, in the user's order; NaN where missing.
+    """One run's `values` (sensors, times), in the user's order and with NaN for a gap.
 
-    Users' pickles name this class, so it keeps its place.
+    Stored pickles name this class, so it must stay in this module.
     """
 
     sensors: tuple[Any, ...]
@@ -23,6 +24,7 @@ class Measurements:
 
     @classmethod
     def of(cls, times: ArrayLike, columns: Mapping[Any, Any]) -> "Measurements":
+        """Check the user's times and columns. Replicates become repeated times."""
         instants = time_points(times)
         if not len(instants):
             raise ValueError("There is no time of measurement. Give at least one.")
@@ -40,15 +42,9 @@ class Measurements:
         present = ~np.isnan(self.values[row])
         return self.times[present], self.values[row, present]
 
-    @property
-    def peaks(self) -> Floats:
-        """Each sensor's largest magnitude."""
-        peaks: Floats = np.nanmax(np.abs(self.values), axis=1)
-        return peaks
-
 
 def _replicates(name: str, given: Any, count: int) -> Floats:
-    """Return a sensor's values with one row a replicate."""
+    """Return a sensor's values, of shape (replicates, times)."""
     values = real_numbers(f"data[{name!r}]", given)
     if values.ndim not in (1, 2) or len(values) != count:
         raise ValueError(
@@ -67,3 +63,51 @@ def _merged(times: Floats) -> Floats:
     distinct = np.unique(times)
     kept = distinct[np.diff(distinct, prepend=-np.inf) > SAME_TIME * np.ptp(distinct)]
     return kept[np.searchsorted(kept, times, side="right") - 1]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The values of all runs as one flat table, sorted by knot, sensor and value.
+
+    Each array has one entry for each value. `values` are NaN before there are data. `sensors` holds
+    positions in `sensor_ids`. `deviations` is the stated noise, or NaN. `censoring` is -1 or +1
+    where the true value lies below or above the given limit, and 0 elsewhere. `cells` is each
+    value's flat position in the `Measurements` of its run.
+    """
+
+    sensor_ids: tuple[Any, ...]
+    knots: NDArray[np.intp]
+    sensors: NDArray[np.intp]
+    values: Floats
+    deviations: Floats
+    censoring: NDArray[np.int8]
+    cells: NDArray[np.intp]
+
+    def __len__(self) -> int:
+        return len(self.knots)
+
+    def count_before(self, knot: int) -> int:
+        """Return the number of entries at earlier knots."""
+        return int(np.searchsorted(self.knots, knot))
+
+    def between(self, first: int, last: int) -> slice:
+        """Return the entries from one knot to another, both included."""
+        return slice(self.count_before(first), self.count_before(last + 1))
+
+    def subset(self, entries: NDArray[np.intp]) -> "Observations":
+        """Keep some entries, in their order."""
+        arrays = (getattr(self, one.name)[entries] for one in fields(self)[1:])
+        return Observations(self.sensor_ids, *arrays)
+
+    @cached_property
+    def by_sensor(self) -> list[NDArray[np.intp]]:
+        """The entries of each sensor."""
+        order = np.argsort(self.sensors, kind="stable")
+        return np.split(order, np.searchsorted(self.sensors[order], range(1, len(self.sensor_ids))))
+
+    def largest(self, magnitudes: Floats) -> Floats:
+        """Return each sensor's maximum of `magnitudes`, which belong to the first entries."""
+        found = np.zeros(len(self.sensor_ids))
+        is_number = ~np.isnan(magnitudes)
+        np.maximum.at(found, self.sensors[: len(magnitudes)][is_number], magnitudes[is_number])
+        return found

@@ -1,4 +1,4 @@
-"""What surrounds a question: its warnings, progress, Ctrl-C, the time limit and BLAS's threads."""
+"""The context of one call: its warnings, progress bar, Ctrl-C, time limit and BLAS threads."""
 
 import signal
 import threading
@@ -25,16 +25,17 @@ _current: ContextVar["Monitor | None"] = ContextVar("monitor", default=None)
 
 
 def report_progress(state: str, unit: str = "step") -> None:
-    """Count one step or other unit of work, if the present question counts those."""
+    """Count one unit of work if the present call counts such units, and check for a stop."""
     if (monitor := _current.get()) is not None and monitor.unit == unit:
         monitor.report(state)
     checkpoint()
 
 
 class Monitor:
-    """`progress` is True, False, or None for a bar on a terminal once the work proves long.
+    """A context manager around one call of a public function.
 
-    Warnings are held back, and each is issued once when the question ends.
+    `progress` is True, False, or None for a bar on a terminal after some seconds. Warnings are
+    collected, and each distinct one is issued when the call ends.
     """
 
     def __init__(self, time_limit: float | None, progress: bool | None, unit: str = "step") -> None:
@@ -57,7 +58,8 @@ class Monitor:
             # On matrices this small, BLAS's threads mostly wait for each other, and on a busy
             # machine that makes a fit many times slower.
             self._undo.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-            # Python drops a KeyboardInterrupt that arrives in a destructor, so it is noted too.
+            # Python ignores a KeyboardInterrupt inside a destructor, so the handler also sets a
+            # flag.
             if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
                 self._undo.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
@@ -83,7 +85,7 @@ class Monitor:
         """The distinct warnings so far."""
         return list({str(warning): warning for warning in self._held}.values())
 
-    def lead_with(self, message: str, code: str, *, instead_of: str) -> None:
+    def warn_first(self, message: str, code: str, *, instead_of: str) -> None:
         """Put a warning before all others, and drop those with the code that it replaces."""
         warn(message, code=code)
         self._held[:] = [self._held[-1], *(one for one in self._held if one.code != instead_of)]
@@ -120,5 +122,5 @@ class Monitor:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    """Finding the libraries takes milliseconds. The estimator has loaded its own by now."""
+    """Return the controller of BLAS's threads, cached since finding the libraries is slow."""
     return ThreadpoolController()

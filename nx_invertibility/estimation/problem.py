@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats, step_kinds
 from nx_invertibility.estimation.background import Background
-from nx_invertibility.estimation.measurements import Measurements
-from nx_invertibility.estimation.observations import Observations
+from nx_invertibility.estimation.measurements import Measurements, Observations
 from nx_invertibility.estimation.unknowns import Bounds, Unknown, bound_arrays
 from nx_invertibility.estimation.workers import Result, RunWorkers, Task
 from nx_invertibility.models.linear import LinearSystem

@@ -17,7 +17,7 @@ from nx_invertibility.estimation.experiment import (
 )
 from nx_invertibility.estimation.fitting import PenaltyName, fit_problem
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import FitOptions, pose_fit, with_workers
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit, with_workers
 from nx_invertibility.estimation.reporting import report
 from nx_invertibility.estimation.result import Reconstruction
 from nx_invertibility.extras import needs_extra
@@ -29,7 +29,7 @@ from nx_invertibility.node_set import Node
 from nx_invertibility.positions import Nodes
 
 with needs_extra("estimate"):
-    from nx_invertibility.estimation.precheck import require_invertible
+    from nx_invertibility.estimation.diagnostics.precheck import require_invertible
 
 
 def reconstruct_inputs(
@@ -84,12 +84,18 @@ def reconstruct_inputs(
     experiments : mapping or list of Experiment, optional
         Several runs, in place of `times` and `data`. Each has its own course of the inputs and its
         own unknown initial values. They share the unknown parameters, the priors and the noise.
+
+        .. versionadded:: 0.3.0
     shared_inputs : bool
         Whether all runs have one and the same course of the inputs, over the model's time. For a
         parameter, they share the change from their own values.
+
+        .. versionadded:: 0.3.0
     columns : mapping, optional
         The model's names for headers of the data, or None to leave a column out. In NONMEM's
         layout, ``{"DV": "blood", "AMT": {1: "gut"}}`` names sensors and states, by DVID or CMT.
+
+        .. versionadded:: 0.3.0
     noise : float, str, sequence or mapping, optional
         The standard deviation of a measurement: one for all sensors, one for each, or for each
         sensor an array with one for each value. A text such as ``"5%"`` is a share of the
@@ -99,21 +105,30 @@ def reconstruct_inputs(
         prediction), "lognormal", "poisson", "negative_binomial", "correlated", "student" or
         "auto". The default, "auto", rejects outliers; where the noise is not given, it also takes
         another family than "normal" if the evidence clearly prefers it.
+
+        .. versionadded:: 0.3.0
     process_noise : float or mapping, optional
         For a model that is only roughly right: how far a state drifts from its equation, as a
         standard deviation for each root of time. It needs no sensor, and widens the bands. One
         number stands for every state, or every node of a `network_model`.
+
+        .. versionadded:: 0.3.0
     alpha : float, optional
         The weight of the penalty "derivative" or "norm", above zero. By default it is the one at
         which the residuals are as large as the noise (the discrepancy principle).
     penalty : {"derivative", "norm", "smooth", "rough", "steps", "pulses", "auto"}
         "auto" is recommended: for each input, the data choose among the four priors before it,
         and their parameters. The first two penalise the inputs' slopes, or their sizes.
+
+        .. versionadded:: 0.3.0
+            "rough", "steps", "pulses" and "auto".
     known : mapping, name or list of names, optional
         Inputs whose time course is known, as in `simulate`. A name in its place, or alone, is a
         column of `data`.
     doses : mapping, optional
         For any state, ``(times, amounts)`` that are added to it, as in `simulate`.
+
+        .. versionadded:: 0.3.0
     unknown : name, iterable of names or mapping
         States whose initial value, and parameters whose value, is to be estimated too, and
         ``"offset(y)"`` or ``"gain(y)"`` for a sensor ``y``. The search starts at the model's
@@ -134,8 +149,12 @@ def reconstruct_inputs(
     time_unit : str or timedelta, optional
         The model's unit of time, such as ``"s"``, ``"min"``, ``"h"`` or ``"day"``. Dates, clock
         times and durations need it. Numbers under a header such as ``Time (min)`` are converted.
+
+        .. versionadded:: 0.3.0
     detection_limit : float or mapping, optional
         The limit below which a cell such as ``"BLQ"`` or ``"<LOQ"`` lies: one, or one a sensor.
+
+        .. versionadded:: 0.3.0
     intervals : int
         The inputs' grid has the data's times, and between them as many more as keep every step
         within the whole span over `intervals`.
@@ -145,6 +164,8 @@ def reconstruct_inputs(
     n_jobs : int, optional
         The number of joblib's workers that integrate the runs of an `OdeModel`; -1 for all
         processors. The answer does not depend on it.
+
+        .. versionadded:: 0.3.0
     time_limit : float, optional
         In seconds.
     progress : bool, optional
@@ -195,11 +216,11 @@ def reconstruct_inputs(
 
     References
     ----------
-    .. [1] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural Invertibility
-       and Optimal Sensor Node Placement for Error and Input Reconstruction in Dynamic Systems",
-       Physical Review X 9, 041046 (2019).
-    .. [2] C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine Learning",
-       MIT Press (2006), chapters 4 and 5.
+    .. [1] Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and
+       optimal sensor node placement for error and input reconstruction in dynamic systems. Physical
+       Review X 9, 041046.
+    .. [2] Rasmussen and Williams (2006). Gaussian processes for machine learning. MIT Press,
+       chapters 4 and 5.
 
     Examples
     --------

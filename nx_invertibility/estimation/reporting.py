@@ -278,10 +278,8 @@ def _outputs(problem: Problem, iterate: Iterate) -> list[dict[Any, Floats]]:
 def _deviations(fit: Fit) -> Floats:
     """Return the noise of each value in its sensor's own units, correlated noise included."""
     noise, observations = fit.hyper.noise, fit.problem.observations
-    variances = noise.plain / noise.transformed(observations.values)[1] ** 2
-    correlated = fit.posterior.mean.sensors - (
-        fit.posterior.predicted - fit.posterior.linear.iterate.predicted
-    )
+    variances = noise.base_variances / noise.transformed(observations.values)[1] ** 2
+    correlated = fit.posterior.correlated_noise
     for prior in fit.hyper.priors:
         if (sensor := prior.channel - fit.problem.channels) >= 0:
             own = observations.by_sensor[sensor]

@@ -1,6 +1,7 @@
 """What a reconstruction returns."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,6 +12,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.data.clock import Clock, time_texts
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.extras import data_frame, needs_extra
+from nx_invertibility.files.output import write_table
 from nx_invertibility.node_set import JsonDict, Node
 from nx_invertibility.positions import Nodes
 from nx_invertibility.wording import html_table, labelled, listing, printable
@@ -61,10 +63,14 @@ class Reconstruction:
         The reasons not to trust this estimate. Each was also issued as a warning.
     warning_codes : list of str
         The code of each, which stays the same from one release to the next.
+
+        .. versionadded:: 0.3.0
     penalty : str
         As it was asked for.
     priors : dict
         For each input, the prior or penalty that it got: with "auto", the one that was chosen.
+
+        .. versionadded:: 0.3.0
     size, timescale : dict
         For each input, the root mean square and the time scale of a smooth or rough prior. Steps
         and pulses have their typical height as the size. Both are empty for the two penalties.
@@ -79,10 +85,16 @@ class Reconstruction:
         Whether any of `noise` was estimated from the data.
     noise_model : dict
         Each sensor's family of noise, given or chosen.
+
+        .. versionadded:: 0.3.0
     outliers : dict
         For each sensor that has any, the times of the values that were left out.
+
+        .. versionadded:: 0.3.0
     residual_checks : dict
         For each sensor, the codes of the tests that its residuals fail.
+
+        .. versionadded:: 0.3.0
     residuals : dict
         For each sensor, the data less the model, in the shape of the data; NaN at a gap.
     misfit : float
@@ -96,6 +108,8 @@ class Reconstruction:
         then has what they share, and each sensor's median `noise`, but no courses or residuals;
         with shared inputs it has `times`, `inputs` and `input_std`.
         A run has its own `misfit`, and the warnings of the whole.
+
+        .. versionadded:: 0.3.0
     status : str
         How the solver converged: ``"Solve_Succeeded"``, or ``"Solved_To_Acceptable_Level"`` where
         its last steps were short against the bands but brought no more gain.
@@ -204,6 +218,8 @@ class Reconstruction:
         Where the data had dates or durations, these are the index and ``time`` is a column. It
         needs the ``pandas`` extra. Several runs stand below each other, under an index of their
         names and the times.
+
+        .. versionadded:: 0.3.0
         """
         if self.experiments:
             return runs_below_each_other(self.experiments)
@@ -338,3 +354,26 @@ def as_json(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def write_estimates(path: str | os.PathLike[str], result: Reconstruction) -> None:
+    """Write the table of `Reconstruction.to_frame` to a file, without needing pandas."""
+    if not result.experiments:
+        write_table(path, *_table(result))
+        return
+    tables = {name: _table(run) for name, run in result.experiments.items()}
+    header = list(dict.fromkeys(title for titles, _ in tables.values() for title in titles))
+    rows = []
+    for name, (titles, lines) in tables.items():
+        cells = (dict(zip(titles, line, strict=True)) for line in lines)
+        rows += [[str(name), *(line.get(title, "") for title in header)] for line in cells]
+    write_table(path, ["experiment", *header], rows)
+
+
+def _table(result: Reconstruction) -> tuple[Sequence[Any], list[list[Any]]]:
+    header, values = zip(("time", result.times), *result._courses(), strict=True)
+    rows = np.column_stack(values).tolist()
+    if (clock := result._clock) is not None:
+        header = (clock.heading, *header)
+        rows = [[text, *row] for text, row in zip(clock.texts(result.times), rows, strict=True)]
+    return header, rows

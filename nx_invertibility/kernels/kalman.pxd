@@ -1,7 +1,7 @@
 cimport cython
 
-cdef Py_ssize_t _MOST_ROWS_LOOPED
-cdef double _STEADY
+cdef Py_ssize_t _MAX_ROWS_LOOPED
+cdef double _STEADY_CHANGE
 
 @cython.locals(size=Py_ssize_t, step=Py_ssize_t)
 cpdef void propagate(
@@ -10,8 +10,8 @@ cpdef void propagate(
 
 @cython.locals(
     before="double[:, ::1]", after="double[:, ::1]", gains="double[:, ::1]",
-    states=Py_ssize_t, sources=Py_ssize_t, size=Py_ssize_t, mean=Py_ssize_t, height=Py_ssize_t,
-    most=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, datum=Py_ssize_t,
+    states=Py_ssize_t, prior_size=Py_ssize_t, size=Py_ssize_t, mean_column=Py_ssize_t, height=Py_ssize_t,
+    max_count=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, datum=Py_ssize_t,
     place=Py_ssize_t, row=Py_ssize_t, kind=Py_ssize_t, prior_kind=Py_ssize_t,
     transition="double[:, ::1]", means="double[::1]", forecast="double[::1]",
     total=double, repeated_until=Py_ssize_t, last=Py_ssize_t, later=Py_ssize_t,
@@ -36,20 +36,20 @@ cpdef void run_filter(
 
 @cython.locals(
     later="double[:, ::1]", earlier="double[:, ::1]", recorded="double[:, ::1]",
-    size=Py_ssize_t, height=Py_ssize_t, mean=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t,
+    size=Py_ssize_t, height=Py_ssize_t, mean_column=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t,
     j=Py_ssize_t, differences=Py_ssize_t, total=double, is_steady=bint,
 )
 cpdef void run_smoother(double[:, :, ::1] record, double[:, ::1] belief, bint with_roots)
 
 @cython.locals(
-    sources=Py_ssize_t, size=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t, factor=double
+    prior_size=Py_ssize_t, size=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t, factor=double
 )
 cdef void _advance_prior(
     const double[:, ::1] prior, const double[::1] spreads, double[:, ::1] before
 )
 
 @cython.locals(
-    size=Py_ssize_t, spare=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
+    size=Py_ssize_t, work_row=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
     factor=double, variance=double, shrinkage=double, total=double,
 )
 cdef double _observe(

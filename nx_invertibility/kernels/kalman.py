@@ -5,11 +5,15 @@ The state ``z = [x; s]`` has the model's part x (n values) and the prior's part 
     s[k] = A s[k-1] + L (spreads[k] * e[k])        e[k] holds q standard normal numbers
     x[k] = T [x[k-1]; s[k-1]; s[k]] + offsets[k]
 
-Its distribution is held as ``z = mean + root @ u`` with a standard normal u. Only orthogonal and
-contracting maps act on u, and no root is inverted, so states without any variance, nearly exact
-data and unstable models need no special care.
+Its distribution is stored as ``z = mean + root @ u`` with a standard normal u, so the covariance is
+``root @ root.T``. A *belief* is the matrix ``[root, mean]``, of shape (n + d, n + d + 1). Only
+orthogonal and contracting maps act on u, and no root is inverted, so states without any variance,
+nearly exact data and unstable models need no special care.
 
-Matrices here are NumPy arrays. Large ones, and all where this file runs interpreted, go to BLAS.
+Where consecutive steps have the same matrices and weights, the root converges to a steady state.
+From then on only the mean is updated, until a step differs.
+
+Matrices here are NumPy arrays. BLAS handles the large ones, and all if this file runs interpreted.
 """
 
 from nx_invertibility.kernels import is_compiled
@@ -22,9 +26,9 @@ from nx_invertibility.kernels.runtime import (
 )
 
 # Up to this many rows, loops beat the cost of calling BLAS.
-_MOST_ROWS_LOOPED = 28 if is_compiled() else 0
+_MAX_ROWS_LOOPED = 28 if is_compiled() else 0
 # A root that changes by less than this share in one step has reached its steady state.
-_STEADY = 1e-10
+_STEADY_CHANGE = 1e-10
 
 
 def propagate(transitions: Doubles, kinds: Indices, courses: Doubles) -> None:
@@ -63,25 +67,29 @@ def run_filter(
     the update goes to `innovations`, and the variance of that to `variances`.
 
     Unless it is empty, ``record[k]`` gets the matrix that gives ``[z[k]; u[k-1]; e[k]]`` from
-    ``[u[k]; r; 1]``, where r is standard normal and independent of all later data.
+    ``[u[k]; r; 1]``, where r is standard normal and independent of all later data. With
+    ``m = n + d``, the shapes are::
+
+        model (kinds, n, m + d)     prior (kinds, d, d + q)     rows (distinct rows, m)
+        offsets (steps or 1, n)     spreads (steps or 1, q)     record (steps, 2m + q, m + q + 1)
     """
     states = model.shape[1]
-    sources = prior.shape[1]
-    size = states + sources
-    mean = size + spreads.shape[1]
-    height = size + mean if record.shape[0] else size
-    most = 0
+    prior_size = prior.shape[1]
+    size = states + prior_size
+    mean_column = size + spreads.shape[1]
+    height = size + mean_column if record.shape[0] else size
+    max_count = 0
     for step in range(len(model_kinds)):
-        most = max(most, starts[step + 1] - starts[step])
-    before = double_zeros(size + sources, mean + 1)
-    after = double_zeros(height, mean + 1)
-    gains = double_zeros(most + 1, height)
+        max_count = max(max_count, starts[step + 1] - starts[step])
+    before = double_zeros(size + prior_size, mean_column + 1)
+    after = double_zeros(height, mean_column + 1)
+    gains = double_zeros(max_count + 1, height)
     transition = double_zeros(size, size)
     means, forecast = double_zeros(2, height)
     for i in range(size):
         for j in range(size):
             before[i, j] = belief[i, j]
-        before[i, mean] = belief[i, size]
+        before[i, mean_column] = belief[i, size]
 
     step = 0
     repeated_until = 0
@@ -91,11 +99,13 @@ def run_filter(
         _advance_prior(prior[prior_kind], spreads[min(step, len(spreads) - 1)], before)
         _multiply(model[kind], before, after, states)
         for i in range(states, height):
-            for j in range(mean + 1):
-                after[i, j] = before[i + sources, j] if i < size else 1.0 * (i - size == j < mean)
-        _triangularise(after, size, mean)
+            for j in range(mean_column + 1):
+                after[i, j] = (
+                    before[i + prior_size, j] if i < size else 1.0 * (i - size == j < mean_column)
+                )
+        _triangularise(after, size, mean_column)
         for i in range(states):
-            after[i, mean] += offsets[min(step, len(offsets) - 1), i]
+            after[i, mean_column] += offsets[min(step, len(offsets) - 1), i]
 
         for datum in range(starts[step], starts[step + 1]):
             place = datum - starts[step]
@@ -103,11 +113,11 @@ def run_filter(
             variances[datum] = _observe(rows[row], weights[datum], after, gains, place)
             total = targets[datum]
             for i in range(size):
-                total -= rows[row, i] * after[i, mean]
+                total -= rows[row, i] * after[i, mean_column]
             total *= weights[datum]
             innovations[datum] = total
             for i in range(height):
-                after[i, mean] += gains[place, i] * total
+                after[i, mean_column] += gains[place, i] * total
 
         if step >= repeated_until:
             repeated_until = _end_of_repeats(
@@ -119,16 +129,16 @@ def run_filter(
         for i in range(size):
             for j in range(size):
                 before[i, j] = after[i, j]
-            before[i, mean] = after[i, mean]
+            before[i, mean_column] = after[i, mean_column]
         for i in range(height if record.shape[0] else 0):
-            for j in range(mean + 1):
+            for j in range(mean_column + 1):
                 record[step, i, j] = after[i, j]
 
         if last > step:
             # In the steady state the root and the gains stay, and only the mean needs work.
             _set_transition(model[kind], prior[prior_kind], transition)
             for i in range(size):
-                means[i] = after[i, mean]
+                means[i] = after[i, mean_column]
             for later in range(step + 1, last + 1):
                 for i in range(size):
                     total = offsets[min(later, len(offsets) - 1), i] if i < states else 0.0
@@ -149,17 +159,17 @@ def run_filter(
                     for i in range(height):
                         means[i] += gains[place, i] * total
                 for i in range(height if record.shape[0] else 0):
-                    for j in range(mean):
+                    for j in range(mean_column):
                         record[later, i, j] = after[i, j]
-                    record[later, i, mean] = means[i]
+                    record[later, i, mean_column] = means[i]
             for i in range(size):
-                before[i, mean] = means[i]
+                before[i, mean_column] = means[i]
         step = last + 1
 
     for i in range(size):
         for j in range(size):
             belief[i, j] = before[i, j]
-        belief[i, size] = before[i, mean]
+        belief[i, size] = before[i, mean_column]
 
 
 def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
@@ -171,15 +181,15 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
     """
     size = belief.shape[0]
     height = record.shape[1]
-    mean = record.shape[2] - 1
+    mean_column = record.shape[2] - 1
     later = double_zeros(height, size + 1)
-    earlier = double_zeros(size, mean)
-    recorded = double_zeros(height, mean)
+    earlier = double_zeros(size, mean_column)
+    recorded = double_zeros(height, mean_column)
     is_steady = False
     for step in range(record.shape[0] - 1, -1, -1):
         differences = 0
         for i in range(height if with_roots else 0):
-            for j in range(mean):
+            for j in range(mean_column):
                 differences += record[step, i, j] != recorded[i, j]
                 recorded[i, j] = record[step, i, j]
         # Where the filter was in its steady state, the smoother's root reaches one too.
@@ -189,11 +199,11 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
             for i in range(height):
                 for j in range(size):
                     record[step, i, j] = later[i, j]
-                record[step, i, mean] += later[i, size]
+                record[step, i, mean_column] += later[i, size]
             for i in range(size):
-                for j in range(mean):
+                for j in range(mean_column):
                     earlier[i, j] = record[step, size + i, j]
-            _triangularise(earlier, size, mean)
+            _triangularise(earlier, size, mean_column)
             is_steady = not differences and _has_same_root(belief, earlier, size)
             for i in range(size):
                 for j in range(size):
@@ -203,27 +213,27 @@ def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
                 total = 0.0
                 for j in range(size):
                     total += record[step, i, j] * belief[j, size]
-                record[step, i, mean] += total
+                record[step, i, mean_column] += total
                 for j in range(size if with_roots else 0):
                     record[step, i, j] = later[i, j]
         for i in range(size):
-            belief[i, size] = record[step, size + i, mean]
+            belief[i, size] = record[step, size + i, mean_column]
 
 
 def _advance_prior(prior: Doubles, spreads: Doubles, before: Doubles) -> None:
     """Write ``[root, mean]`` of s[k] below that of ``[x[k-1]; s[k-1]]``."""
-    sources = prior.shape[0]
-    size = before.shape[0] - sources
-    for i in range(sources):
+    prior_size = prior.shape[0]
+    size = before.shape[0] - prior_size
+    for i in range(prior_size):
         for j in range(before.shape[1]):
             before[size + i, j] = 0.0
-        for inner in range(sources):
+        for inner in range(prior_size):
             factor = prior[i, inner]
             if factor != 0:
                 for j in range(before.shape[1]):
-                    before[size + i, j] += factor * before[size - sources + inner, j]
+                    before[size + i, j] += factor * before[size - prior_size + inner, j]
         for j in range(len(spreads)):
-            before[size + i, size + j] = prior[i, sources + j] * spreads[j]
+            before[size + i, size + j] = prior[i, prior_size + j] * spreads[j]
 
 
 def _observe(row: Doubles, weight: float, joint: Doubles, gains: Doubles, place: int) -> float:
@@ -232,26 +242,26 @@ def _observe(row: Doubles, weight: float, joint: Doubles, gains: Doubles, place:
     The last row of `gains` is workspace.
     """
     size = len(row)
-    spare = gains.shape[0] - 1
+    work_row = gains.shape[0] - 1
     for j in range(size):
-        gains[spare, j] = 0.0
+        gains[work_row, j] = 0.0
     for i in range(size):
         factor = weight * row[i]
         if factor != 0:
             for j in range(size):
-                gains[spare, j] += factor * joint[i, j]
+                gains[work_row, j] += factor * joint[i, j]
     variance = 1.0
     for j in range(size):
-        variance += gains[spare, j] * gains[spare, j]
+        variance += gains[work_row, j] * gains[work_row, j]
     shrinkage = 1 / (variance + variance**0.5)
     for i in range(joint.shape[0]):
         total = 0.0
         for j in range(size):
-            total += joint[i, j] * gains[spare, j]
+            total += joint[i, j] * gains[work_row, j]
         gains[place, i] = total / variance
         factor = shrinkage * total
         for j in range(size):
-            joint[i, j] -= factor * gains[spare, j]
+            joint[i, j] -= factor * gains[work_row, j]
     return variance
 
 
@@ -295,22 +305,23 @@ def _end_of_repeats(
 
 
 def _has_same_root(before: Doubles, after: Doubles, size: int) -> bool:
+    """Return whether each row of the root has changed by less than `_STEADY_CHANGE`, relatively."""
     for i in range(size):
         length = 0.0
         change = 0.0
         for j in range(size):
             length += after[i, j] * after[i, j]
             change += (after[i, j] - before[i, j]) * (after[i, j] - before[i, j])
-        if not change <= _STEADY * _STEADY * length:
+        if not change <= _STEADY_CHANGE * _STEADY_CHANGE * length:
             return False
     return True
 
 
 def _multiply(left: Doubles, right: Doubles, product: Doubles, height: int) -> None:
-    """Set the first rows of `product` to ``left @ right``; further columns of `left` are idle."""
+    """Set the first rows of `product` to ``left @ right``, ignoring further columns of `left`."""
     depth = right.shape[0]
     width = right.shape[1]
-    if depth > _MOST_ROWS_LOOPED:
+    if depth > _MAX_ROWS_LOOPED:
         blas_multiply(left, right, product)
         return
     for i in range(height):
@@ -324,8 +335,8 @@ def _multiply(left: Doubles, right: Doubles, product: Doubles, height: int) -> N
 
 
 def _triangularise(matrix: Doubles, size: int, width: int) -> None:
-    """Reflect the first `width` columns until the first `size` rows are a lower triangle."""
-    if size > 2 * _MOST_ROWS_LOOPED:
+    """Make the first `size` rows lower triangular, by reflections of the first `width` columns."""
+    if size > 2 * _MAX_ROWS_LOOPED:
         lapack_triangularise(matrix, size, width)
         return
     for pivot in range(size):

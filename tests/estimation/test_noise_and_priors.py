@@ -7,8 +7,8 @@ import pytest
 from scipy import signal, stats
 
 import nx_invertibility as nxi
-from nx_invertibility.estimation.core import smoother
 from nx_invertibility.estimation.core.noise.outliers import gross_outliers
+from nx_invertibility.estimation.core.smoothing import smoother
 
 LAGS = [[-1, 0], [1, -0.5]], [[1], [0]], [[0, 1]], [[0]]
 TIMES = np.linspace(0, 30, 200)

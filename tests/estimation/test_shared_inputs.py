@@ -16,8 +16,8 @@ from nx_invertibility.estimation.core.priors import (
     Smooth,
     matern_covariance,
 )
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
-from nx_invertibility.estimation.posing import FitOptions, pose_fit
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")
 

@@ -14,8 +14,7 @@ from nx_invertibility.algorithms.equations.sensor_problem import (
 from nx_invertibility.algorithms.linkings.shortest_linking import nearest_additions
 from nx_invertibility.algorithms.preparation import declared_sensors
 from nx_invertibility.errors import warn
-from nx_invertibility.models.criteria.matroids import coloops, greedy_basis
-from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
+from nx_invertibility.models.criteria.matroids import coloops, greedy_basis, rank_increasing_items
 from nx_invertibility.models.influence import as_model
 from nx_invertibility.models.names import Names
 from nx_invertibility.node_set import Node
@@ -87,7 +86,7 @@ def nearest_set(problem: SensorProblem) -> set[Node]:
 def roles(problem: SensorProblem) -> dict[Any, Role]:
     """Classify each candidate by whether it is in all, some or none of the minimum sets."""
     ranks, _ = problem.matroids(problem.required)
-    useful = [raising(rank, [], problem.ranking) for rank in ranks]
+    useful = [rank_increasing_items(rank, [], problem.ranking) for rank in ranks]
     essential = set.intersection(*(set(coloops(*pair)) for pair in zip(ranks, useful, strict=True)))
     found: dict[Any, Role] = dict.fromkeys(problem.everything, "useless")
     found.update((id, "replaceable") for ids in useful for id in ids)

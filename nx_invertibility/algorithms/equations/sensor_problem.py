@@ -21,8 +21,7 @@ from nx_invertibility.algorithms.invertibility import not_invertible_error
 from nx_invertibility.algorithms.preparation import declared_inputs, refuse_required_and_excluded
 from nx_invertibility.errors import NotInvertibleError
 from nx_invertibility.kernels.runtime import Indices
-from nx_invertibility.models.criteria.matroids import Rank, greedy_basis
-from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
+from nx_invertibility.models.criteria.matroids import Rank, greedy_basis, rank_increasing_items
 from nx_invertibility.models.criteria.oracle import ModelRank
 from nx_invertibility.models.criteria.result import NoRankError
 from nx_invertibility.models.criteria.verdict import algebraic_verdict, in_model_order
@@ -111,7 +110,7 @@ class SensorProblem:
         """Return the candidates that each raise the rank of these sensors."""
         current = self.rank(sensors)
         ranks = (rank for rank in self._branches if rank(sensors) == current)
-        found = {id for rank in ranks for id in raising(rank, sensors, candidates)}
+        found = {id for rank in ranks for id in rank_increasing_items(rank, sensors, candidates)}
         return [id for id in candidates if id in found]
 
     def require_a_set(self) -> None:

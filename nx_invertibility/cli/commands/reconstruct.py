@@ -25,7 +25,7 @@ from nx_invertibility.cli.model_options import (
 )
 from nx_invertibility.cli.node_arguments import NODES_HELP, parse_model_ids
 from nx_invertibility.drawing.style import save_figure
-from nx_invertibility.estimation.estimates_table import write_estimates
+from nx_invertibility.estimation.result import write_estimates
 
 if TYPE_CHECKING:
     from nx_invertibility.models.names import Names

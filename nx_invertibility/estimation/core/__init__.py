@@ -1,7 +1,20 @@
 """The Gauss–Newton estimator that reconstructing, predicting and locating share.
 
-Linearised along a trajectory (`linearisation`), the data are linear in the channels. With Gaussian
-`priors` and `noise`, the `smoother` gives the estimate, its variance and the evidence, within
-`bounds`. `hyperparameters` chooses the parameters of priors and noise, and `selection` their
-families. `solver` repeats the steps, from one of the `starts`. `sizes` says how large things are.
+Linearised along a trajectory (`linearisation`), the data are linear in the unknowns. Under Gaussian
+`priors` and `noise`, `smoothing` then gives the estimate, its variance and the evidence, and
+`bounds` adds inequality constraints. `hyperparameters` fits the parameters of priors and noise, and
+`prior_selection` and `noise_selection` choose their families. `solver` repeats these steps from one
+of the `starts`. `sizes` gives the typical magnitudes.
+
+`problem.py` defines *knots* and *channels*. Further terms:
+
+    evidence     the marginal likelihood, with the channels integrated out
+    score        the log evidence plus the log density of the hyperpriors
+    misfit       the root mean square of the residuals, in standard deviations of the noise
+    nominal      of the model as it stands, with all channels at zero
+    span         the duration of the longest run
+    shock        a standard normal number that drives a prior at one knot
+    root         a square-root factor R of a covariance R @ R.T
+    cavity       the distribution of one number, given everything but its own datum or prior
+    inflation    a temporary factor on all noise, which shortens the steps far from the optimum
 """

@@ -1,7 +1,9 @@
-"""Bounds on the channels and the states, by made-up data that the smoother takes like any other.
+"""Bounds on channels and states, imposed through pseudo-data in the smoother.
 
-The optimum within bounds comes from a primal-dual interior-point method (Nocedal and Wright,
-"Numerical Optimization", 2nd edition, section 16.6), and its bands from expectation propagation.
+A primal-dual interior-point method finds the optimum within the bounds, and expectation propagation
+gives its bands.
+
+Nocedal and Wright (2006). Numerical optimization, 2nd edition. Section 16.6.
 """
 
 from typing import NamedTuple
@@ -12,30 +14,31 @@ from scipy import special
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.linearisation import Linearisation
-from nx_invertibility.estimation.core.smoother import Posterior
-from nx_invertibility.estimation.core.sweep import Pulls
+from nx_invertibility.estimation.core.smoothing.smoother import Posterior
+from nx_invertibility.estimation.core.smoothing.sweep import PseudoData
 
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 # In units of chi-square, summed over all bounds.
 _DUALITY_GAP = 1e-4
-# Bounds yield by this much, over the typical size, for each unit of force, so a step always exists.
+# Bounds are soft, so that a step always exists: each yields by this share of its typical size for
+# each unit of its Lagrange multiplier.
 _ELASTICITY = 1e-10
 _NEGLIGIBLE = 1e-7
 _TO_BOUNDARY = 0.99
 
-_MOST_SWEEPS, _SWEEP_DAMPING, _SETTLED = 25, 0.4, 0.02
+_MAX_SWEEPS, _SWEEP_DAMPING, _SETTLED = 25, 0.4, 0.02
 # A bound this many standard deviations away does not change a band.
 _OUT_OF_REACH = 3
 
 
-class Floors(NamedTuple):
-    """The least change of each of the model's states at each knot, and the states' sizes."""
+class StateBounds(NamedTuple):
+    """Lower bounds on the `changes` of the states (knots, states), and the states' `sizes`."""
 
     changes: Floats
     sizes: Floats
 
     def are_broken(self, posterior: Posterior) -> NDArray[np.bool_]:
-        """Say for each state whether it sinks below its floor somewhere."""
+        """Return for each state whether it violates its bound at any knot."""
         linear = posterior.linear
         parts = np.split(posterior.mean.states, linear.problem.starts[1:-1])
         changes = np.vstack([linear.model_changes(*part) for part in enumerate(parts)])
@@ -43,9 +46,9 @@ class Floors(NamedTuple):
 
 
 def free_values(linear: Linearisation) -> NDArray[np.bool_]:
-    """Mark each channel's values (knots, channels), but a constant only once in each run.
+    """Mark the independent values among (knots, channels).
 
-    An input that the runs share counts only once at each time.
+    A constant is marked once in each run, and an input that the runs share once at each time.
     """
     problem = linear.problem
     is_free = np.ones(linear.iterate.values.shape, bool)
@@ -55,39 +58,39 @@ def free_values(linear: Linearisation) -> NDArray[np.bool_]:
     return is_free
 
 
-def channel_pulls(
+def channel_pseudo_data(
     linear: Linearisation, where: NDArray[np.bool_], weights: Floats, targets: Floats
-) -> Pulls:
-    """Return pulls on the marked values (knots, channels), with weights and targets for those."""
+) -> PseudoData:
+    """Return pseudo-data on the values marked in `where` (knots, channels)."""
     knots, channels = np.nonzero(where)
     rows = np.eye(where.shape[1], linear.order + where.shape[1], linear.order)
-    return Pulls(knots, rows, channels, weights, targets)
+    return PseudoData(knots, rows, channels, weights, targets)
 
 
-def bounded(free: Posterior, floors: Floors | None = None) -> Posterior:
-    """Return the optimum within the problem's limits, and above the `floors`."""
+def bounded(free: Posterior, state_bounds: StateBounds | None = None) -> Posterior:
+    """Return the optimum within the bounds on the channels, and within the `state_bounds`."""
     linear, limits = free.linear, free.linear.problem.limits
-    if limits is None and floors is None:
+    if limits is None and state_bounds is None:
         return free
 
-    def sinking(posterior: Posterior) -> NDArray[np.bool_]:
-        if floors is None:
+    def violated(posterior: Posterior) -> NDArray[np.bool_]:
+        if state_bounds is None:
             return np.zeros(len(linear.problem.names.states), bool)
-        return floors.are_broken(posterior)
+        return state_bounds.are_broken(posterior)
 
-    # Only states that sink get bounds, since each costs a row at every knot.
-    watched, values = sinking(free), free.mean.channels
-    if not watched.any() and np.array_equal(values, linear.problem.within_limits(values)):
+    # A state's bound is added only once it is violated, since it costs a row at every knot.
+    is_active, values = violated(free), free.mean.channels
+    if not is_active.any() and np.array_equal(values, linear.problem.within_limits(values)):
         return free
     while True:
-        posterior = _interior_point(free, *_inequalities(free, floors, watched))
-        if not (further := sinking(posterior) & ~watched).any():
+        posterior = _interior_point(free, *_inequalities(free, state_bounds, is_active))
+        if not (further := violated(posterior) & ~is_active).any():
             return posterior
-        watched = watched | further
+        is_active = is_active | further
 
 
 def _inequalities(
-    free: Posterior, floors: Floors | None, watched: NDArray[np.bool_]
+    free: Posterior, state_bounds: StateBounds | None, is_active: NDArray[np.bool_]
 ) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp], Floats]:
     """Return knots, rows, row numbers and bounds such that ``row @ [dx; v] >= bound``.
 
@@ -105,12 +108,14 @@ def _inequalities(
         for sign, limit in zip((1, -1), problem.limits, strict=True):
             rows.append(sign * np.eye(channels, rows[0].shape[1], linear.order) / sizes[:, None])
             bounds.append(np.where(free_values(linear), sign * limit[:knots] / sizes, -np.inf))
-    first_floor, shifts = sum(map(len, rows)), np.zeros(len(problem.runs), np.intp)
-    if floors is not None:
-        bounds.append(floors.changes[:, watched] / floors.sizes[watched])
+    first_state_row, shifts = sum(map(len, rows)), np.zeros(len(problem.runs), np.intp)
+    if state_bounds is not None:
+        bounds.append(state_bounds.changes[:, is_active] / state_bounds.sizes[is_active])
         seen: dict[bytes, int] = {}  # Runs with the same basis share their rows.
         for run in range(len(problem.runs)):
-            of_states = (linear.model_changes(run, np.eye(linear.order)) / floors.sizes).T[watched]
+            of_states = (linear.model_changes(run, np.eye(linear.order)) / state_bounds.sizes).T[
+                is_active
+            ]
             if (key := of_states.tobytes()) not in seen:
                 seen[key] = len(seen) * len(of_states)
                 rows.append(np.hstack([of_states, np.zeros((len(of_states), channels))]))
@@ -118,7 +123,7 @@ def _inequalities(
     table = np.hstack(bounds)
     at, columns = np.nonzero(np.isfinite(table))
     runs = np.searchsorted(problem.starts, at, side="right") - 1
-    numbers = columns + (columns >= first_floor) * shifts[runs]
+    numbers = columns + (columns >= first_state_row) * shifts[runs]
     return at, np.vstack(rows), numbers, table[at, columns]
 
 
@@ -129,39 +134,42 @@ def _interior_point(
     numbers: NDArray[np.intp],
     bounds: Floats,
 ) -> Posterior:
-    """Each Newton step is the posterior mean with one more datum for each bound."""
+    """Solve by Newton steps, each a posterior mean with one pseudo-datum for each bound."""
 
     def margins_of(posterior: Posterior) -> Floats:
         everything = np.hstack([posterior.mean.states, posterior.mean.channels])
         return np.asarray((everything @ rows.T)[knots, numbers] - bounds)
 
     slack = np.maximum(np.abs(margins_of(free)), 0.1)
-    # Forces that start far too weak jam the steps. What the free step gains bounds their work.
+    # Multipliers that start far too small stall the steps, so they are scaled by the gain of the
+    # unconstrained step.
     change = free.mean.sensors * free.weights / free.inflation
-    force = max(change @ change / np.sqrt(len(slack)), 1) / slack
+    multipliers = max(change @ change / np.sqrt(len(slack)), 1) / slack
     tolerance, length = _DUALITY_GAP * max(free.objective / 1e3, 1), 0.0
-    for _ in range(_MOST_STEPS):
-        gap = slack @ force
+    for _ in range(_MAX_STEPS):
+        gap = slack @ multipliers
         centring = gap / len(slack) * (0.03 if length > 0.9 else 0.1 if length > 0.5 else 0.4)
-        aim, stiffness = slack + centring / force, 1 / (slack / force + _ELASTICITY)
-        pulls = Pulls(knots, rows, numbers, np.sqrt(stiffness), bounds + aim)
-        posterior = Posterior(free.linear, free.hyper, free.inflation, (*free.pulls, pulls))
+        aim, stiffness = slack + centring / multipliers, 1 / (slack / multipliers + _ELASTICITY)
+        pseudo_data = PseudoData(knots, rows, numbers, np.sqrt(stiffness), bounds + aim)
+        posterior = Posterior(
+            free.linear, free.hyper, free.inflation, (*free.pseudo_data, pseudo_data)
+        )
         margins = margins_of(posterior)
-        force_change = stiffness * (aim - margins) - force
-        slack_change = (centring - slack * (force + force_change)) / force
-        steepest = max((-slack_change / slack).max(), (-force_change / force).max())
+        multiplier_change = stiffness * (aim - margins) - multipliers
+        slack_change = (centring - slack * (multipliers + multiplier_change)) / multipliers
+        steepest = max((-slack_change / slack).max(), (-multiplier_change / multipliers).max())
         length = _TO_BOUNDARY / max(steepest, _TO_BOUNDARY)
-        slack, force = slack + length * slack_change, force + length * force_change
+        slack, multipliers = slack + length * slack_change, multipliers + length * multiplier_change
         if gap < tolerance and (length == 1 or margins.min() > -_NEGLIGIBLE):
             break
     return posterior
 
 
 def truncated(free: Posterior) -> Posterior:
-    """Approximate the posterior within the limits on the channels by a Gaussian.
+    """Approximate the posterior within the bounds on the channels by a Gaussian.
 
-    Each bounded value gets one made-up datum, chosen so that its marginal has the mean and the
-    variance of the truncated one.
+    Each bounded value gets one pseudo-datum, chosen so that its marginal has the mean and the
+    variance of the truncated distribution.
     """
     linear, limits = free.linear, free.linear.problem.limits
     if limits is None:
@@ -172,8 +180,8 @@ def truncated(free: Posterior) -> Posterior:
     if (np.minimum(mean - lowest, highest - mean) > _OUT_OF_REACH * deviation).all():
         return free
     precision, moment = np.zeros((2, len(mean)))
-    for _ in range(_MOST_SWEEPS):
-        # The cavity is what all else says about a value, without its own made-up datum.
+    for _ in range(_MAX_SWEEPS):
+        # The cavity is a value's distribution without its own pseudo-datum; this is its precision.
         cavity = np.maximum(deviation**-2 - precision, 1e-3 * deviation**-2)
         centre, width = mean + (precision * mean - moment) / cavity, cavity**-0.5
         shift, variance = _truncated_moments((lowest - centre) / width, (highest - centre) / width)
@@ -181,8 +189,8 @@ def truncated(free: Posterior) -> Posterior:
         precision += _SWEEP_DAMPING * (wanted - precision)
         moment += _SWEEP_DAMPING * (wanted * centre + shift / (width * variance) - moment)
         targets = moment / np.where(precision > 0, precision, np.inf)
-        pulls = channel_pulls(linear, where, np.sqrt(precision), targets)
-        posterior, earlier = Posterior(linear, free.hyper, 1, [pulls]), deviation
+        pseudo_data = channel_pseudo_data(linear, where, np.sqrt(precision), targets)
+        posterior, earlier = Posterior(linear, free.hyper, 1, [pseudo_data]), deviation
         deviation = np.sqrt(posterior.variance.channels[where])
         mean = posterior.mean.channels[where]
         if np.abs(np.log(deviation / earlier)).max() < _SETTLED:

@@ -1,8 +1,9 @@
-"""The one search for the parameters of the priors and the noise, in a linearised problem.
+"""The search for the parameters of the priors and the noise, in a linearised problem.
 
-Sizes, time scales and the level of the noise climb the evidence by Fisher scoring. What belongs to
-single values follows from the smoother in between: weights, heavy tails and each sensor's share of
-the noise. The paper's penalties follow the discrepancy principle instead.
+Each *round* has two parts. Fisher scoring raises the evidence over sizes, time scales and the noise
+level. Then the smoother's results update what belongs to single values: weights, heavy tails and
+each sensor's own noise. The paper's penalties follow the discrepancy principle instead of the
+evidence.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.bounds import Floors, bounded
+from nx_invertibility.estimation.core.bounds import StateBounds, bounded
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import (
@@ -28,26 +29,31 @@ from nx_invertibility.estimation.core.priors import (
     log_scale_prior,
 )
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 
 # A misfit this near to 1 meets the discrepancy principle.
 TOLERANCE = 2e-3
-# Where the noise level is out of reach, the closest fit has wild inputs. This much is given away.
-_CONCESSION = 1.05
+# If a misfit of 1 is out of reach, the closest fit has wild inputs. The target is then this factor
+# above the smallest misfit.
+_MISFIT_ALLOWANCE = 1.05
 
-# The step for derivatives by differences, and the longest steps of a size and of a time scale.
-_NUDGE, _LONGEST_SCALING, _LONGEST_STEP = 1e-4, 30, 1.5
-_MOST_CLIMBS, MOST_ROUNDS = 25, 30
-# Gains in the log evidence that end a climb: on a rung of the scan, and at last.
-_ROUGH_GAIN, _NO_GAIN = 1, 1e-2
-# A climb also ends if a step would make up less than this share of the distance to a rival.
-_SHARE_OF_LAG = 0.02
-# The scan's time scales differ by this factor. Peaks this near to the highest are climbed too.
-_RUNG, _NEAR_PEAK = 3, 10
-# At the inflated noise the misfit is 3, so this mean square leaves two thirds of it.
+# The step of finite differences; the largest factor on a size in one step; and the largest change
+# in the logarithm of a time scale.
+_DIFFERENCE_STEP, _LONGEST_SCALING, _LONGEST_STEP = 1e-4, 30, 1.5
+_MAX_SCORING_STEPS, MAX_ROUNDS = 25, 30
+# Fisher scoring stops below these gains in log evidence: during a scan, and in the final tuning.
+_COARSE_TOLERANCE, _FINE_TOLERANCE = 1, 1e-2
+# It also stops if a step would make up less than this share of the deficit to `score_to_beat`.
+_SHARE_OF_DEFICIT = 0.02
+# The scan's time scales differ by this factor. Local maxima within this much log evidence of the
+# highest are refined too.
+_SCAN_FACTOR, _NEAR_PEAK = 3, 10
+# Under the inflated noise the misfit starts at 3. The data count as explained below this mean
+# square, a misfit of 2.
 _EXPLAINED = 4
-# Time scales are averaged over in steps of this factor, as far as the score falls by this much.
-_FINE_RUNG, _IMPLAUSIBLE = 1.7, 5
+# Bands average over hyperparameters in steps of this factor, until the score has fallen by this
+# much.
+_AVERAGING_FACTOR, _IMPLAUSIBLE = 1.7, 5
 # Weights have settled once a round changes the log evidence by less.
 _SETTLED = 0.05
 
@@ -55,7 +61,8 @@ _SETTLED = 0.05
 class Tuned(NamedTuple):
     """The posterior at the best hyperparameters, without bounds.
 
-    `information` is the curvature of its score, with respect to the logarithms of the tunables.
+    `information` is the Fisher information about the logarithms of the tunables. `is_settled` is
+    False if more rounds would change the result.
     """
 
     posterior: Posterior
@@ -74,68 +81,79 @@ def tune(
     hyper: Hyperparameters,
     inflation: float = 1,
     *,
-    floors: Floors | None = None,
+    state_bounds: StateBounds | None = None,
     scan: Sizes | None = None,
-    rounds: int = MOST_ROUNDS,
-    rival: float = -np.inf,
+    rounds: int = MAX_ROUNDS,
+    score_to_beat: float = -np.inf,
 ) -> Tuned:
-    """Improve the hyperparameters from where they are.
+    """Improve the hyperparameters, starting from `hyper`.
 
-    With sizes for a `scan`, other time scales are tried. While the noise is inflated or the
-    horizon is cut short, the noise stays as it is. The rounds end early if, at their pace, they
-    cannot reach the score of a `rival`.
+    If `scan` is given, the whole range of time scales is tried first. The noise is not tuned while
+    it is inflated or the horizon is truncated. The rounds end early if, at their pace, they cannot
+    reach `score_to_beat`.
     """
     is_final = inflation == 1 and len(linear.kinds) == linear.problem.starts[-1]
     posterior = Posterior(linear, hyper, inflation)
     if scan is not None and not is_final:
-        posterior = _smoothest(posterior, scan)
+        posterior = _longest_timescale(posterior, scan)
     elif scan is not None:
         posterior = _scan(posterior, scan)
     for round in range(rounds):
         before = posterior.score
         if _is_by_discrepancy(hyper):
-            tuned = Tuned(_discrepancy(posterior, floors), np.eye(0))
+            tuned = Tuned(_discrepancy(posterior, state_bounds), np.eye(0))
         else:
-            tolerance = _NO_GAIN if is_final else _ROUGH_GAIN
-            climbs = 1 if round else _MOST_CLIMBS
-            tuned = _climb(
-                posterior, is_final, tolerance, climbs, scales_only=inflation > 1, rival=rival
+            tolerance = _FINE_TOLERANCE if is_final else _COARSE_TOLERANCE
+            iterations = 1 if round else _MAX_SCORING_STEPS
+            tuned = _fisher_scoring(
+                posterior,
+                is_final,
+                tolerance,
+                iterations,
+                scales_only=inflation > 1,
+                score_to_beat=score_to_beat,
             )
-        posterior = _adapted(tuned.posterior, is_final)
+        posterior = _update_weights(tuned.posterior, is_final)
         if posterior is tuned.posterior:
             return tuned
         if is_settled := _has_settled(tuned.posterior, posterior, before if round else None):
             break
-        if round and posterior.score + (rounds - round) * abs(posterior.score - before) < rival:
+        if (
+            round
+            and posterior.score + (rounds - round) * abs(posterior.score - before) < score_to_beat
+        ):
             break
     if _is_by_discrepancy(hyper):  # The last weights have moved the misfit.
-        posterior = _discrepancy(posterior, floors)
-    return Tuned(posterior, tuned.information, is_settled or rounds >= MOST_ROUNDS)
+        posterior = _discrepancy(posterior, state_bounds)
+    return Tuned(posterior, tuned.information, is_settled or rounds >= MAX_ROUNDS)
 
 
 def _is_by_discrepancy(hyper: Hyperparameters) -> bool:
     return any(isinstance(prior, Penalty) and prior.levels for prior in hyper.priors)
 
 
-def _has_settled(before: Posterior, after: Posterior, unclimbed: float | None) -> bool:
-    """`unclimbed` is the score before a single step of the climb, which may not have sufficed."""
+def _has_settled(before: Posterior, after: Posterior, initial_score: float | None) -> bool:
+    """Return whether a round changed little. `initial_score` is that before its scoring step."""
     tolerance = _SETTLED * max(len(after.weights) / 300, 1)
-    climbed = 0 if unclimbed is None else before.score - unclimbed
-    if abs(after.score - before.score) > tolerance or climbed > 10 * tolerance:
+    scoring_gain = 0 if initial_score is None else before.score - initial_score
+    if abs(after.score - before.score) > tolerance or scoring_gain > 10 * tolerance:
         return False
     change = (after.mean.sensors - before.mean.sensors) * after.weights / after.inflation
     return bool(change @ change < 5 * tolerance)
 
 
-def _adapted(posterior: Posterior, is_final: bool) -> Posterior:
-    """Update what follows from the smoother's results; if nothing does, return the same object."""
+def _update_weights(posterior: Posterior, is_final: bool) -> Posterior:
+    """Update the noise's weights and the sparse and constant priors; `posterior` if all stay."""
     linear, hyper = posterior.linear, posterior.hyper
     noise, priors = hyper.noise, list(hyper.priors)
     if is_final and noise.needs_cavities:
-        means, doubts = posterior.cavities()
-        noise = noise.reweighted(linear.iterate.predicted, means, doubts, posterior.predicted)
+        means, cavity_variances = posterior.cavities()
+        noise = noise.reweighted(
+            linear.iterate.predicted, means, cavity_variances, posterior.predicted
+        )
         if _is_by_discrepancy(hyper):
-            # A flatter fit raises the weights at a peak, which asks for a steeper one, and so on.
+            # Damp an oscillation: a flatter fit raises the weights at a peak, which gives a steeper
+            # fit.
             noise = noise.halfway_from(hyper.noise)
     for place, (prior, own) in enumerate(zip(hyper.priors, posterior.columns, strict=True)):
         if isinstance(prior, Sparse) and is_final:
@@ -152,14 +170,14 @@ def _adapted(posterior: Posterior, is_final: bool) -> Posterior:
     return Posterior(linear, Hyperparameters(tuple(priors), noise), posterior.inflation)
 
 
-class _Space(NamedTuple):
-    """The tunables of the priors, then those of the noise; `ends` delimits each owner's."""
+class _SearchSpace(NamedTuple):
+    """The tunables of each prior, then those of the noise; `ends` delimits these groups."""
 
     tunables: list[Tunable]
     ends: list[int]
 
     @classmethod
-    def of(cls, posterior: Posterior, with_noise: bool) -> "_Space":
+    def of(cls, posterior: Posterior, with_noise: bool) -> "_SearchSpace":
         hyper, steps = posterior.hyper, posterior.linear.problem.steps
         each = [prior.tunables(steps) for prior in hyper.priors]
         each.append(hyper.noise.tunables() if with_noise else [])
@@ -175,22 +193,23 @@ class _Space(NamedTuple):
         return Posterior(posterior.linear, moved, posterior.inflation)
 
 
-def _climb(
+def _fisher_scoring(
     posterior: Posterior,
     with_noise: bool,
     tolerance: float,
-    most: int = _MOST_CLIMBS,
+    most: int = _MAX_SCORING_STEPS,
     *,
     scales_only: bool = False,
-    rival: float = -np.inf,
+    score_to_beat: float = -np.inf,
 ) -> Tuned:
-    """Fisher scoring. Differences of the innovations give both gradient and information.
+    """Maximise the score by Fisher scoring, in at most `most` steps.
 
-    The further the score lies below that of a `rival`, the less exactly its peak is sought.
+    With `scales_only`, time scales stay fixed. The further the score lies below `score_to_beat`,
+    the less exactly its maximum is sought.
     """
     information = np.eye(0)
     for _ in range(most):
-        space = _Space.of(posterior, with_noise)
+        space = _SearchSpace.of(posterior, with_noise)
         if not space.tunables or posterior.score == -np.inf:
             break
         lowest, highest, curvatures, is_scale = map(np.array, zip(*space.tunables, strict=True))
@@ -199,8 +218,10 @@ def _climb(
         information += np.diag(curvatures[active])
         step = np.zeros(len(lowest))
         step[active] = _newton_step(gradient, information, lowest[active], highest[active])
-        promised = gradient @ step[active] / 2
-        if not promised > max(tolerance, _SHARE_OF_LAG * (rival - posterior.score)):
+        predicted_gain = gradient @ step[active] / 2
+        if not predicted_gain > max(
+            tolerance, _SHARE_OF_DEFICIT * (score_to_beat - posterior.score)
+        ):
             break
         if scales_only:  # Scoring is nearly exact for a variance, but not for its logarithm.
             step = np.log(np.maximum(1 + 2 * step, _LONGEST_SCALING**-2)) / 2
@@ -220,23 +241,23 @@ def _climb(
 
 
 def _derivatives(
-    posterior: Posterior, space: _Space, active: NDArray[np.intp]
+    posterior: Posterior, space: _SearchSpace, active: NDArray[np.intp]
 ) -> tuple[Floats, Floats]:
-    """Return the gradient of the score, and the Fisher information of the innovations."""
+    """Return the score's gradient and Fisher information, by differences of the innovations."""
     innovations, log_variances = posterior.innovations
     of_means, of_variances = np.empty((2, len(active), len(innovations)))
     gradient = np.empty(len(active))
     for row, unit in enumerate(np.eye(len(space.tunables))[active]):
-        nudged = space.moved(posterior, _NUDGE * unit)
-        slopes = (nudged.innovations[0] - innovations) / _NUDGE
-        of_variances[row] = (nudged.innovations[1] - log_variances) / _NUDGE
+        perturbed = space.moved(posterior, _DIFFERENCE_STEP * unit)
+        slopes = (perturbed.innovations[0] - innovations) / _DIFFERENCE_STEP
+        of_variances[row] = (perturbed.innovations[1] - log_variances) / _DIFFERENCE_STEP
         of_means[row] = slopes + innovations * of_variances[row] / 2
-        gradient[row] = (nudged.score - posterior.score) / _NUDGE
+        gradient[row] = (perturbed.score - posterior.score) / _DIFFERENCE_STEP
     return gradient, of_means @ of_means.T + of_variances @ of_variances.T / 2
 
 
 def _newton_step(gradient: Floats, information: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """Hold what stands at an end of its range and wants to leave it."""
+    """Return the Newton step, holding fixed each parameter that would leave its range."""
     step, is_free = np.zeros(len(gradient)), np.isfinite(gradient)
     if not np.isfinite(information).all():
         return step
@@ -253,7 +274,7 @@ def _newton_step(gradient: Floats, information: Floats, lowest: Floats, highest:
 
 
 def _tuned_inputs(posterior: Posterior, sizes: Sizes) -> dict[int, int]:
-    """Return the channel of each input's prior whose time scale is open, by the prior's place."""
+    """Map the position of each input's prior with a free time scale to its channel."""
     return {
         place: prior.channel
         for place, prior in enumerate(posterior.hyper.priors)
@@ -262,17 +283,18 @@ def _tuned_inputs(posterior: Posterior, sizes: Sizes) -> dict[int, int]:
 
 
 def _changed(base: Posterior, sizes: dict[int, float], **changes: Any) -> Posterior:
+    """Return the posterior with new `sizes` for some priors, and other `changes` to the same."""
     hyper = base.hyper
     for place, size in sizes.items():
         hyper = hyper.with_prior(place, replace(hyper.priors[place], size=size, **changes))
     return Posterior(base.linear, hyper, base.inflation)
 
 
-def _smoothest(posterior: Posterior, sizes: Sizes) -> Posterior:
+def _longest_timescale(posterior: Posterior, sizes: Sizes) -> Posterior:
     """Shorten the time scales only until the inputs can explain the data at the inflated noise.
 
-    Far from the optimum, what the linearisation misses looks like a fast input. The evidence would
-    choose that, and a step with it fails.
+    Far from the optimum, the linearisation's error looks like a fast input. The evidence would
+    choose a short time scale, and the step would fail.
     """
     channels, steps = _tuned_inputs(posterior, sizes), posterior.linear.problem.steps
     best, timescale = posterior, USUAL_TIMESCALE * steps.span
@@ -282,8 +304,8 @@ def _smoothest(posterior: Posterior, sizes: Sizes) -> Posterior:
     }
     while channels and timescale > steps.short:
         start = _changed(posterior, starts, timescale=timescale)
-        rung = _climb(start, False, _ROUGH_GAIN, scales_only=True).posterior
-        best, timescale = max(best, rung, key=lambda one: one.score), timescale / _RUNG
+        point = _fisher_scoring(start, False, _COARSE_TOLERANCE, scales_only=True).posterior
+        best, timescale = max(best, point, key=lambda one: one.score), timescale / _SCAN_FACTOR
         if best.objective < _EXPLAINED * len(best.weights):
             break
     return best
@@ -294,23 +316,24 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
     channels, steps = _tuned_inputs(posterior, sizes), posterior.linear.problem.steps
     if not channels:
         return posterior
-    # Far below the sizes that the data notice, the evidence is flat and shows no way up. So the
-    # sizes come from above.
-    rungs, least = [posterior], sizes.explaining
-    count = int(np.log(steps.span / steps.short) / np.log(_RUNG)) + 1
+    # Far below the smallest visible size the evidence is flat, so the search starts from large
+    # sizes.
+    points, least = [posterior], sizes.explaining
+    count = int(np.log(steps.span / steps.short) / np.log(_SCAN_FACTOR)) + 1
     for timescale in np.geomspace(2 * steps.short, steps.span, count).tolist():
-        priors = rungs[-1].hyper.priors
+        priors = points[-1].hyper.priors
         starts = {place: max(priors[place].size, least[one]) for place, one in channels.items()}
-        start = _changed(rungs[-1], starts, timescale=timescale)
-        rungs.append(_climb(start, True, _ROUGH_GAIN, scales_only=True).posterior)
-        least = 3 * sizes.noticed
-    scores = np.array([-np.inf, *(rung.score for rung in rungs[1:]), -np.inf])
+        start = _changed(points[-1], starts, timescale=timescale)
+        points.append(_fisher_scoring(start, True, _COARSE_TOLERANCE, scales_only=True).posterior)
+        least = 3 * sizes.min_visible
+    scores = np.array([-np.inf, *(point.score for point in points[1:]), -np.inf])
     is_peak = (scores[1:-1] >= scores[:-2]) & (scores[1:-1] > scores[2:])
     peaks = [
-        rungs[1 + at] for at in np.flatnonzero(is_peak & (scores[1:-1] > scores.max() - _NEAR_PEAK))
+        points[1 + at]
+        for at in np.flatnonzero(is_peak & (scores[1:-1] > scores.max() - _NEAR_PEAK))
     ]
     if len(peaks) > 1:
-        peaks = [_climb(peak, True, _ROUGH_GAIN / 10).posterior for peak in peaks]
+        peaks = [_fisher_scoring(peak, True, _COARSE_TOLERANCE / 10).posterior for peak in peaks]
     best = max([posterior, *peaks], key=lambda one: one.score)
     # An input that the sensors hardly see has one more peak, at its usual size.
     shrunk = {
@@ -322,29 +345,30 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
     return max(best, _changed(best, shrunk), key=lambda one: one.score) if shrunk else best
 
 
-def plausible(tuned: Tuned) -> list[tuple[float, Posterior]]:
-    """Return posteriors with all inputs made livelier or calmer alike, each with its probability.
+def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:
+    """Return posteriors with faster inputs, slower inputs or more noise, and their probabilities.
 
-    Data that show only an input's mean are most likely under a very slow input, though they allow
-    fast ones too. Bands from the best time scale alone would rule those out.
+    Data that show only an input's mean are most likely under a very slow input, although they allow
+    fast ones too. Bands from the best hyperparameters alone would rule those out.
     """
     best, steps = tuned.posterior, tuned.posterior.linear.problem.steps
     count, found = len(best.linear.problem.inputs), [best]
-    for factor in (_FINE_RUNG, 1 / _FINE_RUNG):
-        rung = best
-        while rung.score > best.score - _IMPLAUSIBLE:
-            old = rung.hyper.priors
+    for factor in (_AVERAGING_FACTOR, 1 / _AVERAGING_FACTOR):
+        point = best
+        while point.score > best.score - _IMPLAUSIBLE:
+            old = point.hyper.priors
             new = [
-                prior.livelier(steps, factor) if prior.channel < count else None for prior in old
+                prior.with_faster_changes(steps, factor) if prior.channel < count else None
+                for prior in old
             ]
             if not any(new):
                 break
             priors = tuple(one or prior for one, prior in zip(new, old, strict=True))
-            hyper = replace(rung.hyper, priors=priors)
-            rung = _climb(
-                Posterior(best.linear, hyper), True, _ROUGH_GAIN / 4, scales_only=True
+            hyper = replace(point.hyper, priors=priors)
+            point = _fisher_scoring(
+                Posterior(best.linear, hyper), True, _COARSE_TOLERANCE / 4, scales_only=True
             ).posterior
-            found.append(rung)
+            found.append(point)
     scored = [(one.score, one) for one in found] + _with_more_noise(best)
     weights = special.softmax([score for score, _ in scored])
     is_kept = weights > weights.max() * np.exp(-_IMPLAUSIBLE)
@@ -370,17 +394,19 @@ def _with_more_noise(best: Posterior) -> list[tuple[float, Posterior]]:
     noise, found = best.hyper.noise, [(best.score, best)]
     ratios = np.concatenate([family.parameters - family.usual for family in noise.families])
     while noise.is_estimated and found[-1][0] > best.score - _IMPLAUSIBLE:
-        start = Posterior(best.linear, found[-1][1].hyper, _FINE_RUNG ** len(found))
+        start = Posterior(best.linear, found[-1][1].hyper, _AVERAGING_FACTOR ** len(found))
         # The score of a posterior leaves its inflation out of the noise's density and hyperprior.
         shift = np.log(start.inflation)
         offset = np.sum(log_scale_prior(ratios + shift) - log_scale_prior(ratios))
         offset -= noise.count() * shift
-        posterior = _climb(start, False, _ROUGH_GAIN / 4, rival=best.score - offset).posterior
+        posterior = _fisher_scoring(
+            start, False, _COARSE_TOLERANCE / 4, score_to_beat=best.score - offset
+        ).posterior
         found.append((posterior.score + offset, posterior))
     return found[1:]
 
 
-def _discrepancy(posterior: Posterior, floors: Floors | None) -> Posterior:
+def _discrepancy(posterior: Posterior, state_bounds: StateBounds | None) -> Posterior:
     """Morozov's discrepancy principle: the strongest penalty whose fit is as close as the noise."""
     hyper, inflation = posterior.hyper, posterior.inflation
     first = next(prior for prior in hyper.priors if isinstance(prior, Penalty))
@@ -396,11 +422,11 @@ def _discrepancy(posterior: Posterior, floors: Floors | None) -> Posterior:
 
     @cache
     def misfit_at(log_level: float) -> float:
-        return bounded(at(log_level), floors).misfit
+        return bounded(at(log_level), state_bounds).misfit
 
     found = _root(misfit_at, inflation, start, least, most)
     if found == most:
-        found = _root(misfit_at, _CONCESSION * misfit_at(most), start, least, most)
+        found = _root(misfit_at, _MISFIT_ALLOWANCE * misfit_at(most), start, least, most)
     return at(found)
 
 
@@ -409,15 +435,15 @@ def _root(
 ) -> float:
     """Return where a falling function meets the target, or else the nearest end of its range."""
 
-    def excess(at: float) -> float:
+    def log_ratio(at: float) -> float:
         value = float(np.log(max(falling(at) / target, TOLERANCE)))
         return 0 if abs(value) < TOLERANCE / 10 else value
 
     near = far = min(max(start, least), most)
-    stride = np.sign(excess(near)) * np.clip(10 * abs(excess(near)), 0.1, 2)
-    while excess(near) * excess(far) > 0:
+    stride = np.sign(log_ratio(near)) * np.clip(10 * abs(log_ratio(near)), 0.1, 2)
+    while log_ratio(near) * log_ratio(far) > 0:
         if far == (most if stride > 0 else least):
             return far
         near, far = far, min(max(far + stride, least), most)
         stride *= 2
-    return far if excess(far) == 0 else float(optimize.brentq(excess, near, far, xtol=1e-6))
+    return far if log_ratio(far) == 0 else float(optimize.brentq(log_ratio, near, far, xtol=1e-6))

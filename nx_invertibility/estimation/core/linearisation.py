@@ -25,7 +25,7 @@ from nx_invertibility.kernels.kalman import propagate
 from nx_invertibility.models.simulation.dynamics import Discretisation
 
 # An error may grow by this factor before the integration is corrected.
-_MOST_GROWTH = 30
+_MAX_GROWTH = 30
 # Growth is measured in so many blocks of a run, over at most so many steps of each.
 _BLOCKS, _STEPS_OF_A_BLOCK = 12, 64
 _ENTRIES_AT_ONCE = 2**21
@@ -55,9 +55,9 @@ class Linearisation:
 
     @cached_property
     def cuts(self) -> list[tuple[int, int]]:
-        """The first and last knots of stretches that are too short for an error to grow much.
+        """The first and last knots of stretches within which an error cannot grow much.
 
-        An input that all runs share cannot hold back the error of each, so those runs stay whole.
+        An input that all runs share cannot correct each run's own error, so such runs are not cut.
         """
         stretches = []
         for first, end in pairwise(np.minimum(self.problem.starts, len(self.kinds)).tolist()):
@@ -66,7 +66,7 @@ class Linearisation:
             elif end - first > 1:
                 blocks = np.unique(np.linspace(first, end - 1, _BLOCKS + 1).astype(int))
                 growth = np.cumsum([0, *(self._log_growth(*ends) for ends in pairwise(blocks))])
-                levels = np.arange(0, growth[-1], np.log(_MOST_GROWTH))[1:]
+                levels = np.arange(0, growth[-1], np.log(_MAX_GROWTH))[1:]
                 inner = np.interp(levels, growth, blocks).astype(int)
                 stretches += list(pairwise(np.unique([first, *inner, end - 1]).tolist()))
         return stretches
@@ -76,11 +76,11 @@ class Linearisation:
         return len(self.cuts) > self.problem.run_of(len(self.kinds) - 1) + 1
 
     def _log_growth(self, first: int, last: int) -> float:
-        """The spectral radius does not depend on the states' units, unlike any norm."""
+        """Return the log of the spectral radius between two knots, which no unit affects."""
         kinds = self.kinds[first + 1 : last + 1][:_STEPS_OF_A_BLOCK]
         product = reduce(np.matmul, self.transitions[kinds[::-1], :, : self.order])
         if not np.isfinite(product).all():
-            return float(np.log(_MOST_GROWTH) * (last - first))
+            return float(np.log(_MAX_GROWTH) * (last - first))
         radius = np.abs(np.linalg.eigvals(product)).max(initial=1)
         return float(np.log(radius) * (last - first) / len(kinds))
 

@@ -1,4 +1,4 @@
-"""Letting the evidence choose the family of each input's prior, in one linearised problem."""
+"""Choice of each input's family of prior by the evidence, in one linearised problem."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,20 +16,20 @@ from nx_invertibility.estimation.core.priors import (
     Sparse,
 )
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Hyperparameters
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters
 from nx_invertibility.estimation.problem import Problem
 
-# By so much log evidence another family must beat the plain one.
+# The gain in log evidence that counts as clear, and the gain that each prior needs over "smooth".
 CLEARLY_BETTER = 4
 _PRIOR_MARGINS = {"smooth": 0, "rough": 2, "steps": 2, "pulses": 2}
-# A family on trial gets so many rounds for its weights to settle.
+# The rounds of tuning that a candidate family gets.
 TRIAL_ROUNDS = 20
-# A shock stands out so many deviations beyond the largest that chance gives. Between pulses, an
-# input is within this share of them.
+# A shock is an event if it exceeds the largest expected by chance by this many standard deviations.
+# An input has pulses only if it is mostly within this share of its peak from its median.
 _EVENT, _QUIET = 0.7, 0.15
 
 
-def first_prior(
+def initial_prior(
     problem: Problem, sizes: Sizes, channel: int, family: type[Smooth] = Smooth
 ) -> Smooth:
     """Return an input's prior before any tuning."""
@@ -38,20 +38,20 @@ def first_prior(
 
 
 def prior_names(problem: Problem, hyper: Hyperparameters) -> list[str]:
-    """Name the family of each input's prior. A sparse one comes after any smooth part."""
+    """Return the family of each input's prior. Pulses on a smooth baseline count as pulses."""
     names = {prior.channel: prior.name for prior in hyper.priors}
     return [names[channel] for channel in range(len(problem.inputs))]
 
 
 def select_priors(tuned: Tuned, sizes: Sizes, allowed: Sequence[str]) -> Tuned:
-    """Try each input's other families against the present ones, and take all that win."""
+    """Try the `allowed` families for each input in turn, and combine the improvements."""
     posterior = tuned.posterior
     linear, hyper = posterior.linear, posterior.hyper
     winners: list[tuple[int, Tuned]] = []
     for channel, present in enumerate(prior_names(linear.problem, hyper) if allowed else ()):
         options = [tuned] if present in allowed else []
         options += _other_priors(tuned, sizes, channel, set(allowed) - {present})
-        best = max(options, key=merit)
+        best = max(options, key=penalised_evidence)
         if best is not tuned:
             winners.append((channel, _with_merged_jumps(best)))
     if len(winners) < 2:
@@ -61,7 +61,7 @@ def select_priors(tuned: Tuned, sizes: Sizes, allowed: Sequence[str]) -> Tuned:
     together = tune(linear, hyper)
     if len(allowed) == 1:
         return together
-    return max([together, *(best for _, best in winners)], key=merit)
+    return max([together, *(best for _, best in winners)], key=penalised_evidence)
 
 
 def has_sparse_prior(tuned: Tuned) -> bool:
@@ -70,7 +70,7 @@ def has_sparse_prior(tuned: Tuned) -> bool:
 
 
 def _with_merged_jumps(tuned: Tuned) -> Tuned:
-    """A jump may come to rest in two halves, on both sides of its true knot."""
+    """Try merging neighbouring jumps: one jump may converge to two halves around its true knot."""
     posterior = tuned.posterior
     steps, hyper = posterior.linear.problem.steps, posterior.hyper
     for place, (prior, own) in enumerate(zip(hyper.priors, posterior.columns, strict=True)):
@@ -80,12 +80,15 @@ def _with_merged_jumps(tuned: Tuned) -> Tuned:
             hyper = hyper.with_prior(place, merged)
     if hyper is posterior.hyper:
         return tuned
-    again = tune(posterior.linear, hyper, rounds=TRIAL_ROUNDS // 2, rival=posterior.score)
+    again = tune(posterior.linear, hyper, rounds=TRIAL_ROUNDS // 2, score_to_beat=posterior.score)
     return max(tuned, again, key=lambda one: one.log_evidence)
 
 
-def merit(tuned: Tuned) -> float:
-    """A faint pulse may be a burst of noise, so each has to be clear by itself."""
+def penalised_evidence(tuned: Tuned) -> float:
+    """Return the log evidence, less a margin for each family and for each pulse.
+
+    A faint pulse may be a burst of noise, so each pulse has to be clear by itself.
+    """
     hyper = tuned.posterior.hyper
     margins = [_PRIOR_MARGINS[name] for name in prior_names(tuned.posterior.linear.problem, hyper)]
     pulses = sum(prior.events for prior in hyper.priors if isinstance(prior, Pulses))
@@ -103,12 +106,13 @@ def with_priors(hyper: Hyperparameters, channel: int, priors: Sequence[Prior]) -
 
 
 def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) -> Iterator[Tuned]:
+    """Yield the tuned posterior under each of the `wanted` families for one input."""
     linear, hyper = tuned.posterior.linear, tuned.posterior.hyper
     problem, present = linear.problem, _priors_of(tuned, channel)[-1]
     steps, course = problem.steps, tuned.posterior.mean.channels[:, channel]
-    first = first_prior(problem, sizes, channel)
+    first = initial_prior(problem, sizes, channel)
     size = max(
-        float(np.sqrt(np.mean(course**2))), min(first.size, sizes.noticed[channel] or np.inf)
+        float(np.sqrt(np.mean(course**2))), min(first.size, sizes.min_visible[channel] or np.inf)
     )
 
     def tried(*priors: Prior, scans: bool = False) -> Tuned:
@@ -117,7 +121,7 @@ def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) ->
             with_priors(hyper, channel, priors),
             scan=sizes if scans else None,
             rounds=TRIAL_ROUNDS,
-            rival=tuned.posterior.score if len(wanted) > 1 else -np.inf,
+            score_to_beat=tuned.posterior.score if len(wanted) > 1 else -np.inf,
         )
 
     if "smooth" in wanted:
@@ -130,10 +134,10 @@ def _other_priors(tuned: Tuned, sizes: Sizes, channel: int, wanted: set[str]) ->
             yield rough
     if not wanted & {"steps", "pulses"}:
         return
-    # Sparse priors start from a Gaussian one, since events stand out against its shocks.
+    # Sparse priors start from the rough one, in whose shocks the events stand out.
     prior = _priors_of(rough, channel)[0]
     assert isinstance(prior, Smooth)
-    # They take long, so they are tried only where the input is rough or has outstanding shocks.
+    # They are slow to tune, so they are tried only if the input is rough or has events.
     is_open = len(wanted) > 1
     if is_open and rough.log_evidence < tuned.log_evidence and not _has_events(rough, prior):
         return

@@ -1,8 +1,11 @@
-"""Gaussian priors in Markov form, one class for each family.
+"""Gaussian priors in state-space form, one class for each family.
 
-A prior's state follows ``s[k] = A s[k-1] + L (spread[k] * e[k])``, with standard normal shocks e.
-The first entry of s adds to the prior's channel. Channels past those of the problem stand for the
-sensors: a prior there is correlated noise.
+A prior has a state s of length `order`, driven by standard normal *shocks* e of the same length::
+
+    s[k] = A s[k-1] + L (spread[k] * e[k])
+
+The first entry of s is added to the prior's channel. The channel ``problem.channels + p`` stands
+for sensor p, and a prior on it is that sensor's correlated noise.
 """
 
 from abc import ABC, abstractmethod
@@ -19,24 +22,29 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.scale_mixtures import match_mixture, mixture_likelihood
 from nx_invertibility.estimation.problem import Steps
 
-# The hyperprior of a time scale is log-normal about this share of the span, with this deviation.
+# The hyperprior of a time scale is log-normal, with its median at this share of the span and this
+# standard deviation of the logarithm.
 USUAL_TIMESCALE, TIMESCALE_SPREAD = 0.2, 1.5
 LONGEST_TIMESCALE = 10
 _KEPT_TABLES = 8
-# After so many time constants, nothing is left of a state.
+# After this many time constants, a state has decayed to zero.
 _FORGOTTEN = 100
-# A value that a penalty leaves free has at least this many times the spread of its changes.
+# An unpenalised first value gets a standard deviation of at least this many times the size.
 _FREE = 1e4
 # A sparse prior's events have these variances, in units of the square of its size, equally often.
 _EVENT_VARIANCES = np.array([0.1, 1, 10])
-# The background's variance settles slowly, so its updates are raised to this power.
+# The variance of the small shocks converges slowly, so its updates are raised to this power.
 _OVERRELAXATION = 1.7
-# Jumps from this share of the usual size on, and at most so many knots apart, may be one.
-_LEAST_JUMP, _NEIGHBOURS = 0.05, 5
+# Jumps may be merged if they exceed this share of the size and are at most this many knots apart.
+_MIN_JUMP, _NEIGHBOURS = 0.05, 5
 
 
 class Tunable(NamedTuple):
-    """How far the logarithm of a hyperparameter may move, and its hyperprior's curvature."""
+    """One hyperparameter, on a logarithmic scale.
+
+    Its change must lie between `lowest` and `highest`. `curvature` is that of its hyperprior.
+    `is_scale` marks a standard deviation, as opposed to a time scale.
+    """
 
     lowest: float = -np.inf
     highest: float = np.inf
@@ -45,17 +53,20 @@ class Tunable(NamedTuple):
 
 
 def log_scale_prior(log_ratio: Floats | float) -> Floats:
-    """The hyperprior of a size, by the logarithm of its ratio to the usual one.
+    """Return the log hyperprior of ``log(size / usual size)``, for a half-Cauchy size.
 
-    This is the half-Cauchy distribution. Each factor e costs one unit of log evidence, so clear
-    data overrule it, while an input that the sensors hardly see keeps the usual size.
+    Each factor e costs one unit of log evidence. So clear data overrule it, while an input that the
+    sensors hardly see keeps the usual size.
     """
     return np.asarray(np.log(2 / np.pi) - np.logaddexp(log_ratio, -log_ratio))
 
 
 @dataclass(frozen=True)
 class Prior(ABC):
-    """`order` is the length of s and of e. `name` is the family, as in ``penalty=``."""
+    """The prior of one `channel`. `name` is its family, as in ``penalty=``.
+
+    A prior `is_by_knot` if its matrices differ from knot to knot even on an even grid.
+    """
 
     name: ClassVar[str] = ""
     order: ClassVar[int] = 1
@@ -66,10 +77,10 @@ class Prior(ABC):
 
     @abstractmethod
     def table(self, steps: Steps) -> Floats:
-        """Return ``[A, L]`` for each distinct step, or for each knot if it `is_by_knot`."""
+        """Return ``[A, L]``, of shape (distinct steps or knots, order, 2 * order)."""
 
     def transitions(self, steps: Steps) -> Floats:
-        """Return the `table`, without any change over the steps that are held."""
+        """Return the `table`, with ``A = I`` and ``L = 0`` where the inputs are held constant."""
         if steps.held is None:
             return self.table(steps)
         table = self.table(steps).copy()
@@ -79,7 +90,7 @@ class Prior(ABC):
         return table
 
     def spreads(self, steps: Steps) -> Floats:
-        """Return one spread for all knots, or one for each."""
+        """Return the shocks' standard deviation: one for all knots, or one for each."""
         return np.array([self.size])
 
     def tunables(self, steps: Steps) -> list[Tunable]:
@@ -87,15 +98,15 @@ class Prior(ABC):
         return []
 
     def moved(self, changes: Floats) -> Self:
-        """Change the logarithms of the `tunables`."""
+        """Return the prior with `changes` added to the logarithms of its `tunables`."""
         return self
 
-    def livelier(self, steps: Steps, factor: float) -> Self | None:
-        """Scale what data seldom pin down, the pace of an input; None where that is not open."""
+    def with_faster_changes(self, steps: Steps, factor: float) -> Self | None:
+        """Return the prior of an input that varies `factor` times as fast, or None if fixed."""
         return None
 
     def log_hyperprior(self, steps: Steps) -> float:
-        """Return the log density of the `tunables`, and what else belongs in the evidence."""
+        """Return the log density of the `tunables`, plus any correction of the evidence."""
         return 0.0
 
 
@@ -107,8 +118,8 @@ def _first_order(memory: ArrayLike, shock: ArrayLike) -> Floats:
 class Smooth(Prior):
     """The Matérn 5/2 process: white noise through three equal first-order lags.
 
-    `size` is its root mean square. `usual` is where the size's hyperprior peaks, and None for a
-    prior that is given. `longest` limits the time scale.
+    `size` is its root mean square. `usual` is the median of the size's hyperprior, or None if size
+    and time scale are fixed. `longest` is an upper limit on the time scale.
     """
 
     name = "smooth"
@@ -130,7 +141,7 @@ class Smooth(Prior):
         return steps.tables[key]
 
     def timescale_range(self, steps: Steps) -> tuple[float, float]:
-        """Far below a step, every time scale gives white noise."""
+        """Return the limits of the time scale. Far below one step, all give white noise."""
         return steps.short / 3, min(self.longest, LONGEST_TIMESCALE * steps.span)
 
     def tunables(self, steps: Steps) -> list[Tunable]:
@@ -145,7 +156,7 @@ class Smooth(Prior):
         size, timescale = np.exp(changes) * (self.size, self.timescale)
         return replace(self, size=float(size), timescale=float(timescale))
 
-    def livelier(self, steps: Steps, factor: float) -> Self | None:
+    def with_faster_changes(self, steps: Steps, factor: float) -> Self | None:
         shortest, longest = self.timescale_range(steps)
         if self.usual is None or not shortest <= self.timescale / factor <= longest:
             return None
@@ -176,7 +187,10 @@ class Filtered(Smooth):
 
 @cache
 def _lag_constants(order: int) -> tuple[NDArray[np.int_], Floats, NDArray[np.int_], Floats]:
-    """An entry with p lags before it responds to a shock with ``exp(-t) * t**p / p!``."""
+    """Return the parts of `_lag_chain` that do not depend on the step.
+
+    The state behind p lags has the impulse response ``exp(-t) * t**p / p!``.
+    """
     powers = np.arange(order)[::-1]
     lags, sums = np.abs(powers[:, None] - powers), powers[:, None] + powers
     factorials = special.gamma(powers + 1)
@@ -204,10 +218,11 @@ def matern_covariance(gaps: Floats, timescale: float) -> Floats:
 
 @dataclass(frozen=True)
 class Penalty(Prior):
-    """A penalty of the paper, whose size is `weight` times a level that all inputs share.
+    """One of the paper's Tikhonov penalties, written as a prior.
 
-    The level is given, or follows the discrepancy principle within `levels`. `start` is the spread
-    of a first value that the penalty leaves free.
+    Its size is `weight` times a level that all inputs share. The discrepancy principle chooses that
+    level within `levels`, which is None if alpha is given. `start` is the standard deviation of an
+    unpenalised first value.
     """
 
     weight: float
@@ -216,12 +231,12 @@ class Penalty(Prior):
 
 
 class SlopePenalty(Penalty):
-    """A random walk that moves by its size over the span."""
+    """The penalty on the derivative: a random walk that moves by `size` over the span."""
 
     name = "derivative"
 
     def log_hyperprior(self, steps: Steps) -> float:
-        """The evidence must not be charged for the arbitrary width of the free start."""
+        """Cancel the effect that the first value's arbitrary variance has on the evidence."""
         return float(np.log(max(self.start / self.size, _FREE)))
 
     def table(self, steps: Steps) -> Floats:
@@ -233,20 +248,21 @@ class SlopePenalty(Penalty):
 
 
 class NormPenalty(Penalty):
-    """The mean square of the broken line through the knots, over the square of the size."""
+    """The penalty on the norm: the mean square of the piecewise linear input, over `size`²."""
 
     name = "norm"
     is_by_knot = True
 
     def table(self, steps: Steps) -> Floats:
-        # That quadratic form is tridiagonal. Factored from the last knot back, it is a chain.
+        # The quadratic form is tridiagonal. Its Cholesky factor, taken from the last knot
+        # backwards, is a first-order recursion.
         diagonal, beside = 2 / 3 * steps.widths / steps.span, steps.before[1:] / steps.span / 6
         pivots, multipliers, _ = lapack.dpttrf(diagonal[::-1], beside[::-1])
         return _first_order(-np.append(0, multipliers[::-1]), pivots[::-1] ** -0.5)
 
 
 class WhiteNoise(Prior):
-    """Process noise: its integral moves by the size for each root of time."""
+    """Process noise. Its integral over a time t has the standard deviation ``size * √t``."""
 
     def table(self, steps: Steps) -> Floats:
         return _first_order(np.zeros(len(steps.lengths)), np.ones(1))
@@ -257,10 +273,10 @@ class WhiteNoise(Prior):
 
 @dataclass(frozen=True)
 class Constant(Prior):
-    """An unknown value, drawn anew for each run unless it `is_shared`.
+    """An unknown constant, with its own value in each run unless it `is_shared`.
 
-    A first guess must not act as a prior. So the spread, `size`, grows with the estimate's distance
-    from the guess, which gives the prior heavy tails. It is at least `least`.
+    A first guess must not act as a prior. So the standard deviation `size` grows with the
+    estimate's distance from the guess, which gives the prior heavy tails. `least` is its minimum.
     """
 
     least: float
@@ -277,11 +293,11 @@ class Constant(Prior):
 
 @dataclass(frozen=True)
 class Sparse(Prior):
-    """Rare events of about the `size`, among small shocks: a spike-and-slab prior.
+    """A spike-and-slab prior: rare *events* of about `size`, among small shocks.
 
-    `events` is the number that is expected in one span, and `background` the spread that the small
-    shocks sum up to over it. The smoother sees the Gaussian `variances` that match this mixture at
-    each knot; `correction` turns its evidence into that of the mixture.
+    `events` is their expected number in one span. `background` is the standard deviation of the
+    small shocks' sum over the span. The smoother uses the Gaussian `variances` (knots,) that match
+    this mixture, and `correction` turns its log evidence into that of the mixture.
     """
 
     usual: float
@@ -297,7 +313,7 @@ class Sparse(Prior):
         ratios = np.log([self.size / self.usual, self.background / self.size])
         return float(log_scale_prior(ratios).sum() + self.correction)
 
-    def livelier(self, steps: Steps, factor: float) -> Self:
+    def with_faster_changes(self, steps: Steps, factor: float) -> Self:
         small = self.unit_variances(steps)[0] * self.background**2
         variances = np.maximum(
             self.variances + (factor**2 - 1) * small, self.variances * min(factor, 1) ** 2
@@ -322,15 +338,15 @@ class Sparse(Prior):
     def updated(self, steps: Steps, shocks: Floats, shock_variances: Floats) -> Self:
         """Take a step of expectation propagation, from the posterior of the standardised shocks."""
         learnt = np.maximum(1 - shock_variances, 1e-12)
-        # What the data say of each shock without its own prior: a mean and a variance.
+        # The cavity of each shock: its distribution without its own prior.
         means = np.sqrt(self.variances) * shocks / learnt
-        doubts = self.variances * np.maximum(shock_variances, 1e-30) / learnt
+        cavity_variances = self.variances * np.maximum(shock_variances, 1e-30) / learnt
         variances, weights = self._mixture(steps)
-        memberships = mixture_likelihood(means, doubts, variances, weights)[1]
+        memberships = mixture_likelihood(means, cavity_variances, variances, weights)[1]
 
-        # MacKay's update of a variance: the shocks' energy over their degrees of freedom. The
-        # hyperpriors keep both from zero, so each stays as large as the data tolerate.
-        totals = variances + doubts[:, None]
+        # MacKay's update of a variance: the shocks' sum of squares over their degrees of freedom.
+        # The hyperpriors keep both variances away from zero.
+        totals = variances + cavity_variances[:, None]
         freedom = memberships * variances / totals
         energy = freedom * means[:, None] ** 2 / totals
         small, large = (
@@ -350,7 +366,7 @@ class Sparse(Prior):
         present = self.variances * small ** (
             memberships[:, 0] * variances[:, 0] / self.variances
         ).clip(max=1)
-        match = match_mixture(means, doubts, *moved._mixture(steps), present)
+        match = match_mixture(means, cavity_variances, *moved._mixture(steps), present)
         return replace(moved, variances=match.variances, correction=match.correction)
 
 
@@ -367,9 +383,9 @@ class Jumps(Sparse):
         return steps.before / steps.span, np.ones(len(steps.kinds))
 
     def merged(self, steps: Steps, shocks: Floats) -> Self | None:
-        """Put jumps of one sign that are a few knots apart at their centre; None if none are."""
+        """Merge nearby jumps of one sign into one at their centre; None if there are none."""
         jumps, small = self.spreads(steps) * shocks, self.unit_variances(steps)[0]
-        knots = np.flatnonzero((np.abs(jumps) > _LEAST_JUMP * self.size) & (small > 0))
+        knots = np.flatnonzero((np.abs(jumps) > _MIN_JUMP * self.size) & (small > 0))
         is_apart = (np.diff(knots) > _NEIGHBOURS) | (np.diff(np.sign(jumps[knots])) != 0)
         groups = [own for own in np.split(knots, np.flatnonzero(is_apart) + 1) if len(own) > 1]
         variances = self.variances.copy()
@@ -381,7 +397,7 @@ class Jumps(Sparse):
 
 
 class Pulses(Sparse):
-    """Short pulses, each of which is as high as the `size` if the knots are a short step apart."""
+    """Pulses of one knot. On a grid of short steps, their typical height is `size`."""
 
     name = "pulses"
 

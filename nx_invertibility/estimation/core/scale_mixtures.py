@@ -1,8 +1,8 @@
-"""Heavy tails as mixtures of Gaussians with the mean 0, by expectation propagation.
+"""Heavy-tailed distributions as mixtures of zero-mean Gaussians, by expectation propagation.
 
-The smoother needs one Gaussian for each heavy-tailed number e. Everything else says that e is
-normal with some mean and variance, its *cavity*. The Gaussian is chosen so that, together with the
-cavity, it gives e the mean square that the mixture would.
+The smoother needs one Gaussian N(0, v) for each heavy-tailed number e. The rest of the problem
+gives e a normal distribution, its *cavity*. The variance v is chosen so that ``cavity * N(0, v)``
+has the same mean square as ``cavity * mixture``.
 """
 
 from typing import NamedTuple
@@ -11,12 +11,13 @@ import numpy as np
 
 from nx_invertibility.arrays import Floats
 
-# All numbers change at once, and neighbours explain the same data, so each goes part of its way.
+# All variances are updated at once although neighbours explain the same data, so each update is
+# damped by this factor.
 DAMPING = 0.7
 
 
 class Match(NamedTuple):
-    """`correction` is the log evidence under the mixtures less that under the new `variances`."""
+    """The matched `variances`, and the log evidence under the mixtures minus that under them."""
 
     variances: Floats
     correction: float
@@ -28,13 +29,14 @@ def log_normal(distances: Floats, variances: Floats) -> Floats:
 
 
 def mixture_likelihood(
-    means: Floats, doubts: Floats, variances: Floats, weights: Floats
+    means: Floats, cavity_variances: Floats, variances: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each number's log evidence, and the chances that it comes from each component.
+    """Return each number's log evidence (n,), and its components' probabilities (n, components).
 
-    The cavities have the `means` and the variances `doubts`.
+    `means` and `cavity_variances` describe the cavities. `variances` (n, components) and `weights`
+    describe the mixtures.
     """
-    terms = log_normal(means[:, None], variances + doubts[:, None]) + np.log(weights)
+    terms = log_normal(means[:, None], variances + cavity_variances[:, None]) + np.log(weights)
     highest = terms.max(axis=1, keepdims=True)
     memberships = np.exp(terms - highest)
     totals = memberships.sum(axis=1, keepdims=True)
@@ -42,18 +44,24 @@ def mixture_likelihood(
 
 
 def match_mixture(
-    means: Floats, doubts: Floats, variances: Floats, weights: Floats, present: Floats
+    means: Floats, cavity_variances: Floats, variances: Floats, weights: Floats, present: Floats
 ) -> Match:
-    """Move the `present` variances towards those that match the mixtures (numbers, components)."""
-    likelihood, memberships = mixture_likelihood(means, doubts, variances, weights)
-    # A Gaussian of variance v shrinks the cavity's mean by t = v / (v + doubt), and gives the mean
-    # square (t mean)² + t doubt. That is solved for t and for 1 - t, since either may be tiny.
-    squares, totals = means**2, variances + doubts[:, None]
+    """Move the `present` variances towards the matching ones; see `mixture_likelihood`."""
+    likelihood, memberships = mixture_likelihood(means, cavity_variances, variances, weights)
+    # With a cavity N(m, c), a Gaussian of variance v gives the mean square (t m)² + t c, where t =
+    # v / (v + c). That is solved both for t and for 1 - t, since either may be tiny.
+    squares, totals = means**2, variances + cavity_variances[:, None]
     kept, lost = variances / totals, 1 / totals
-    square = np.sum(memberships * kept * (kept * squares[:, None] + doubts[:, None]), axis=1)
-    deficit = np.sum(memberships * lost * ((1 + kept) * squares[:, None] + doubts[:, None]), axis=1)
-    root = np.sqrt(doubts**2 + 4 * squares * square)
-    matched = square * (2 * squares + doubts + root) / (deficit * (doubts + root))
+    square = np.sum(
+        memberships * kept * (kept * squares[:, None] + cavity_variances[:, None]), axis=1
+    )
+    deficit = np.sum(
+        memberships * lost * ((1 + kept) * squares[:, None] + cavity_variances[:, None]), axis=1
+    )
+    root = np.sqrt(cavity_variances**2 + 4 * squares * square)
+    matched = (
+        square * (2 * squares + cavity_variances + root) / (deficit * (cavity_variances + root))
+    )
     matched = np.where(np.isfinite(matched) & (matched > 0), matched, present)
     moved = present * (matched / present) ** DAMPING
-    return Match(moved, float(np.sum(likelihood - log_normal(means, moved + doubts))))
+    return Match(moved, float(np.sum(likelihood - log_normal(means, moved + cavity_variances))))

@@ -27,8 +27,8 @@ from nx_invertibility.models.simulation.exponential import ExactSteps
 from nx_invertibility.models.simulation.linear_dynamics import rate_matrices
 
 # Process noise on more states than this is a background, where the limits below allow it.
-_FEW_NOISY_STATES, _MOST_NOISY_STATES = 10, 100
-_MOST_VALUES, _MOST_SENSORS, _MOST_KNOTS = 15_000, 500, 500
+_FEW_NOISY_STATES, _MAX_NOISY_STATES = 10, 100
+_MAX_VALUES, _MAX_SENSORS, _MAX_KNOTS = 15_000, 500, 500
 _PLACES_AT_ONCE = 2000
 
 
@@ -171,16 +171,16 @@ def with_background(problem: Problem) -> Problem:
     is_linear = isinstance(problem.runs[0].experiment.model, LinearSystem)
     is_bounded = problem.nonnegative or problem.bounds.inputs or problem.bounds.unknowns
     has_gain = any(one.kind == "gain" for one in problem.unknowns)
-    is_short = len(observations) <= _MOST_VALUES and len(problem.times) <= _MOST_KNOTS
-    is_short &= len(problem.sensors) <= _MOST_SENSORS
+    is_short = len(observations) <= _MAX_VALUES and len(problem.times) <= _MAX_KNOTS
+    is_short &= len(problem.sensors) <= _MAX_SENSORS
     is_plain = not (is_bounded or has_gain or problem.steps.held or problem.shares_inputs)
     is_possible = is_linear and is_short and is_plain
-    if len(levels) > _MOST_NOISY_STATES and not is_possible:
+    if len(levels) > _MAX_NOISY_STATES and not is_possible:
         raise ValueError(
             f"Process noise on {len(levels):,} states needs a linear system without bounds, "
-            f"unknown gains, steady states or shared inputs, with at most {_MOST_VALUES:,} "
-            f"measured values from {_MOST_SENSORS} sensors at {_MOST_KNOTS} times. Use fewer "
-            f"sensors or times, or name at most {_MOST_NOISY_STATES} states."
+            f"unknown gains, steady states or shared inputs, with at most {_MAX_VALUES:,} "
+            f"measured values from {_MAX_SENSORS} sensors at {_MAX_KNOTS} times. Use fewer "
+            f"sensors or times, or name at most {_MAX_NOISY_STATES} states."
         )
     if len(levels) <= _FEW_NOISY_STATES or not is_possible:
         return problem

@@ -1,7 +1,7 @@
-"""How large states and channels are, read off the model's own course and its linearisation.
+"""Typical magnitudes of states and channels, from the nominal solution and its linearisation.
 
-There is one rule for an input's usual size: under the smooth prior, an input of that size moves a
-state that it acts on by a fifth of that state's peak. It depends on no unit, on no other input and
+One rule gives an input's *usual size*: under the smooth prior, an input of that size moves a state
+that it acts on by a fifth of that state's peak. The rule depends on no unit, on no other input and
 on no state that the input does not reach.
 """
 
@@ -19,34 +19,38 @@ from nx_invertibility.estimation.core.priors import USUAL_TIMESCALE
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem, Stretch
 from nx_invertibility.models.simulation.experiment import nominal_trajectory
 
-# The peak of a state that the input acts on; a parameter's own value; what lies further downstream,
-# where those rest at zero; a peak of 1, for lack of all that; or the user's word.
+# What an input's usual size is based on: the peak of a state that it acts on; a parameter's own
+# value; states and sensors downstream, if those two are zero; an assumed peak of 1; or the user's
+# `size`.
 Basis: TypeAlias = Literal["peak", "value", "downstream", "nothing", "given"]
 
 NOTABLE_SHARE = 0.2
-# Sensors this many times the largest measurement belong to a trajectory that has run away.
+# A solution has run away once a sensor exceeds its largest measurement by this factor.
 _RUNAWAY = 30
 # In a Krylov basis, a state this small against the largest one is zero but for rounding.
 KRYLOV_ERROR = 1e-10
-# A state this small, against what the inputs must make of it, says nothing about its own size.
+# A state's nominal peak is ignored if it is below this share of the inputs' expected effect.
 _NEGLIGIBLE = 1e-3
-# A response is followed while it grows over so many of the linearisation's cuts.
+# In an unstable model, a response is followed over this many of the linearisation's `cuts`.
 _CUTS_OF_A_RESPONSE = 3
-# The absolute tolerance falls by this factor, if that moves a sensor by this much of its noise.
+# The absolute tolerance is multiplied by the first number if that changes a prediction by the
+# second, in standard deviations of the noise.
 _TIGHTER, _INTEGRATION_ERROR = 1e-10, 0.5
 # The usual absolute tolerance suffices for noise down to a sensor's peak over this number.
 _USUAL_RANGE = 1e6
 # On a logarithmic scale, data raise a state's peak by at most this factor. They may come from
 # exponential growth, for which the linearised model would demand a vast input.
 _MAX_PEAK_RATIO = 1e3
-# The penalties compare inputs by what they do in this share of the span, at so many times.
+# The penalties' weights compare the inputs' effects within this share of the span, at this many
+# times.
 _MOMENT, _PROBES = 0.01, 9
 
 
 class Reach(NamedTuple):
-    """What each channel (row) does at the size 1: the largest deviations of states and sensors.
+    """The effect of each channel at the size 1.
 
-    `squares` is the chi-square that it causes.
+    `states` (channels, states) and `sensors` (channels, sensors) hold the largest standard
+    deviations that it causes, and `squares` (channels,) the chi-square.
     """
 
     states: Floats
@@ -56,13 +60,16 @@ class Reach(NamedTuple):
 
 @dataclass(frozen=True)
 class Sizes:
-    """`linear` is the linearisation along the model's own course, as far as that is sane.
+    """The typical magnitudes in one problem.
 
-    `peaks` has each state's peak there or in the data, and `states` also what the inputs must make
-    of it. For each channel, `usual` is the size that is expected before the data, `noticed` the
-    least that the data could show, and `explaining` one that could close the gap to the data. The
-    last two are 0 for a channel that moves no sensor. `bases` says for each input what its usual
-    size goes by.
+    `linear` is the linearisation along the `nominal` solution, up to where that runs away. `peaks`
+    has each state's peak in that solution or in the data. `states` also allows for the inputs'
+    effect.
+
+    Three sizes are given for each channel: `usual` is expected before the data are seen,
+    `min_visible` causes a chi-square of 1, and `explaining` could close the gap between the nominal
+    solution and the data. The last two are 0 for a channel that moves no sensor. `bases` says what
+    each input's usual size is based on.
     """
 
     nominal: Iterate
@@ -71,13 +78,13 @@ class Sizes:
     peaks: Floats
     states: Floats
     usual: Floats
-    noticed: Floats
+    min_visible: Floats
     explaining: Floats
     bases: list[Basis]
 
 
-def own_course(problem: Problem) -> Iterate:
-    """Integrate the model as it stands, or as near to that as the bounds allow."""
+def nominal_solution(problem: Problem) -> Iterate:
+    """Integrate the model with all channels at zero, or as near to zero as their bounds allow."""
     values = problem.within_limits(np.zeros((problem.starts[-1], problem.channels)))
     stretches = []
     for number, (run, dynamics) in enumerate(zip(problem.runs, problem.dynamics, strict=True)):
@@ -91,8 +98,8 @@ def own_course(problem: Problem) -> Iterate:
     return problem.iterate(values, stretches)
 
 
-def sane_knots(problem: Problem, iterate: Iterate) -> int:
-    """Count the knots until the sensors leave the data far behind, as an unstable model's do."""
+def knots_before_runaway(problem: Problem, iterate: Iterate) -> int:
+    """Count the knots before the sensors grow far beyond the data, as in an unstable model."""
     observations, magnitudes = problem.observations, np.abs(iterate.predicted)
     sensors = observations.sensors[: len(magnitudes)]
     peaks = observations.largest(
@@ -100,14 +107,18 @@ def sane_knots(problem: Problem, iterate: Iterate) -> int:
     )
     firsts = np.unique(sensors, return_index=True)
     peaks[firsts[0]] = np.fmax(peaks[firsts[0]], magnitudes[firsts[1]])
-    is_gone = ~(magnitudes <= _RUNAWAY * peaks[sensors]) & np.isfinite(
+    has_run_away = ~(magnitudes <= _RUNAWAY * peaks[sensors]) & np.isfinite(
         observations.values[: len(sensors)]
     )
-    return int(observations.knots[is_gone.argmax()]) if is_gone.any() else len(iterate.values)
+    return (
+        int(observations.knots[has_run_away.argmax()])
+        if has_run_away.any()
+        else len(iterate.values)
+    )
 
 
-def cut_short(problem: Problem, iterate: Iterate, knots: int) -> Iterate:
-    """Keep the first so many knots, in stretches that are complete."""
+def truncate_iterate(problem: Problem, iterate: Iterate, knots: int) -> Iterate:
+    """Keep at most the first `knots` knots, and only as many as can be integrated."""
     stretches = [one for one in iterate.stretches if one.first < knots - 1]
     if not stretches or len(stretches[-1].trajectory.times) < 2:
         raise NotConvergedError.after(iterate)
@@ -117,7 +128,7 @@ def cut_short(problem: Problem, iterate: Iterate, knots: int) -> Iterate:
         values = iterate.values[last.first : end]
         stretches[-1] = problem.stretch(last.first, values, last.trajectory.states[0])
         if not stretches[-1].trajectory.is_complete:
-            return cut_short(problem, problem.iterate(iterate.values, stretches), end - 1)
+            return truncate_iterate(problem, problem.iterate(iterate.values, stretches), end - 1)
         return problem.iterate(iterate.values, stretches)
     return (
         iterate
@@ -133,67 +144,70 @@ def measure_sizes(
     timescales: Floats | None = None,
     given: Mapping[int, float] | None = None,
 ) -> Sizes:
-    """Without data there is no `noise`. The integrator's absolute tolerances are set on the way.
+    """Compute the sizes, and set the integrator's absolute tolerances from them.
 
-    `timescales` and the `given` sizes replace the usual ones of the inputs.
+    `noise` is None if there are no data. `timescales` and the `given` sizes replace the inputs'
+    defaults.
     """
-    nominal = nominal or _precise_course(problem, noise)
-    sane = cut_short(problem, nominal, max(sane_knots(problem, nominal), 2))
-    linear, observations = linearise(problem, sane), problem.observations
+    nominal = nominal or _accurate_nominal_solution(problem, noise)
+    usable = truncate_iterate(problem, nominal, max(knots_before_runaway(problem, nominal), 2))
+    linear, observations = linearise(problem, usable), problem.observations
     course, data_peaks = (
-        problem.model_states(sane),
+        problem.model_states(usable),
         observations.largest(np.abs(observations.values)),
     )
     peaks = _without_rounding(problem, np.abs(course).max(axis=0))
-    is_logarithmic = noise is not None and noise.knees is not None
+    is_logarithmic = noise is not None and noise.cofactors is not None
     for entries, peak in zip(observations.by_sensor, data_peaks, strict=True):
-        reached = entries[entries < len(sane.predicted)]
-        seen = _states_read_by(course, observations.knots[reached], sane.predicted[reached])
+        reached = entries[entries < len(usable.predicted)]
+        seen = _states_read_by(course, observations.knots[reached], usable.predicted[reached])
         raised = np.minimum(peak, _MAX_PEAK_RATIO * peaks[seen] if is_logarithmic else np.inf)
         peaks[seen] = np.where(peaks[seen] > 0, np.maximum(peaks[seen], raised), 0)
 
-    gaps, squares, weights = np.zeros(len(problem.sensors)), 0.0, np.zeros(len(sane.predicted))
+    gaps, squares, weights = np.zeros(len(problem.sensors)), 0.0, np.zeros(len(usable.predicted))
     if noise is not None:
-        weights = noise.weights[: len(weights)] * noise.transformed(sane.predicted)[1]
-        own = np.abs(observations.values[: len(weights)] - sane.predicted) + 1 / weights
-        gaps = observations.largest(np.where(noise.counts[: len(own)], own, 0))
-        squares = max(float(np.nansum(noise.residuals(sane.predicted) ** 2)), len(weights))
+        weights = noise.weights[: len(weights)] * noise.transformed(usable.predicted)[1]
+        own = np.abs(observations.values[: len(weights)] - usable.predicted) + 1 / weights
+        gaps = observations.largest(np.where(noise.is_ordinary[: len(own)], own, 0))
+        squares = max(float(np.nansum(noise.residuals(usable.predicted) ** 2)), len(weights))
     if timescales is None:
         timescales = np.full(len(problem.inputs), USUAL_TIMESCALE * problem.steps.span)
     reach = _reach(_restarted(linear, _CUTS_OF_A_RESPONSE), timescales, weights)
-    usual, bases = _input_sizes(problem, sane, reach, peaks, gaps, given or {})
-    usual += _constant_sizes(problem, sane, reach, peaks, data_peaks, usual)
+    usual, bases = _input_sizes(problem, usable, reach, peaks, gaps, given or {})
+    usual += _constant_sizes(problem, usable, reach, peaks, data_peaks, usual)
     near = _reach(_restarted(linear, 1), timescales, weights) if linear.is_unstable else reach
-    noticed = _ratio(1, np.sqrt(near.squares))
+    min_visible = _ratio(1, np.sqrt(near.squares))
 
-    needed = np.maximum(usual, np.sqrt(squares) * noticed * (squares > 4 * len(weights)))
+    needed = np.maximum(usual, np.sqrt(squares) * min_visible * (squares > 4 * len(weights)))
     driven = (near.states * needed[:, None]).max(axis=0, initial=0)
     states = np.where(peaks > _NEGLIGIBLE * driven, peaks, driven)
     resolved = states * _resolution(noise)
     for dynamics in problem.dynamics:
         if not dynamics.is_linear and noise is not None:
             own_sizes = dynamics.sizes[: len(states)]
-            # A tolerance that had to be tightened stays so.
+            # Keep a tolerance that `_accurate_nominal_solution` has tightened.
             own_sizes[:] = np.where(
                 (states > 0) & ~(own_sizes < _TIGHTER**0.7 * peaks), resolved, own_sizes
             )
     states = np.where(states > 0, states, 1)
-    explaining = np.sqrt(squares) * noticed
-    return Sizes(nominal, linear, reach, peaks, states, usual, noticed, explaining, bases)
+    explaining = np.sqrt(squares) * min_visible
+    return Sizes(nominal, linear, reach, peaks, states, usual, min_visible, explaining, bases)
 
 
 def _resolution(noise: Noise | None) -> float:
     """Return the factor on the absolute tolerances that data on a logarithmic scale need."""
-    if noise is None or noise.knees is None:
+    if noise is None or noise.cofactors is None:
         return 1.0
     observations = noise.observations
-    peaks = observations.largest(np.abs(observations.values) * noise.counts)[observations.sensors]
+    peaks = observations.largest(np.abs(observations.values) * noise.is_ordinary)[
+        observations.sensors
+    ]
     finest = _ratio(1, peaks * noise.weights * noise.transformed(observations.values)[1])
     return float(_USUAL_RANGE * finest[finest > 0].min(initial=1 / _USUAL_RANGE))
 
 
 def _states_read_by(course: Floats, knots: NDArray[np.intp], readings: Floats) -> NDArray[np.intp]:
-    """Return the states that a sensor reads as they are, whatever it is called."""
+    """Return the states whose values equal a sensor's `readings`, whatever the sensor's name."""
     if not readings.any():
         return np.empty(0, np.intp)
     top = int(np.abs(readings).argmax())
@@ -203,12 +217,13 @@ def _states_read_by(course: Floats, knots: NDArray[np.intp], readings: Floats) -
     return np.compress((misses < tolerance).all(axis=0), near)
 
 
-def _precise_course(problem: Problem, noise: Noise | None) -> Iterate:
-    """A state that falls almost to zero and then grows again needs a far tighter tolerance.
+def _accurate_nominal_solution(problem: Problem, noise: Noise | None) -> Iterate:
+    """Return the nominal solution, with a tighter tolerance if that changes the predictions.
 
-    Otherwise the integrator's error would be found as an error of the model.
+    A state may fall almost to zero and grow again. The integrator's error would then be taken for
+    an error of the model.
     """
-    nominal = own_course(problem)
+    nominal = nominal_solution(problem)
     for run, _, trajectory in nominal.stretches if problem.nonnegative else ():
         state = problem.dynamics[run].model_states(trajectory.states[0])
         if state.min() < -1e-12 * np.abs(state).max():
@@ -239,20 +254,21 @@ def _precise_course(problem: Problem, noise: Noise | None) -> Iterate:
 
 
 def _without_rounding(problem: Problem, magnitudes: Floats) -> Floats:
+    """Set to zero the magnitudes that are only rounding errors of a Krylov basis."""
     if min(len(dynamics.sizes) for dynamics in problem.dynamics) >= len(problem.names.states):
         return magnitudes
     return np.where(magnitudes > KRYLOV_ERROR * magnitudes.max(), magnitudes, 0)
 
 
 def _restarted(linear: Linearisation, stride: int) -> Linearisation:
-    """Forget the state at some cuts. An unstable model would make much of the least input."""
+    """Reset the state at every `stride`-th cut, lest an unstable model amplify any input."""
     kinds, starts = linear.kinds.copy(), linear.problem.starts
     kinds[[first for first, _ in linear.cuts[::stride] if first not in starts]] = linear.kinds[0]
     return replace(linear, kinds=kinds, cache={})
 
 
 def _reach(linear: Linearisation, timescales: Floats, weights: Floats) -> Reach:
-    """An input is drawn from the smooth prior, and an unknown constant is 1."""
+    """Compute the effects of inputs drawn from the smooth prior, and of constants equal to 1."""
     problem = linear.problem
     reach = Reach(
         np.zeros((problem.channels, len(problem.names.states))),
@@ -281,10 +297,10 @@ def _reach(linear: Linearisation, timescales: Floats, weights: Floats) -> Reach:
 
 
 def sinusoids(problem: Problem, timescale: float) -> Callable[[slice], Floats]:
-    """Return courses whose sum, with standard normal factors, is a draw from the smooth prior.
+    """Return sinusoids whose sum, with standard normal factors, is a draw from the smooth prior.
 
-    They sample its spectrum, ``(rate**2 + frequency**2)**-3``: evenly at low frequencies, where a
-    slow model tells neighbours apart, and ever more widely above.
+    They sample its spectrum, ``(rate**2 + frequency**2)**-3``: evenly at low frequencies, and ever
+    more sparsely above. The result maps a slice of knots to an array (knots, 1, sinusoids).
     """
     rate, spacing = np.sqrt(5) / timescale, 2 * np.pi / (problem.steps.span + 5 * timescale)
     edges = [0.0]
@@ -303,14 +319,17 @@ def sinusoids(problem: Problem, timescale: float) -> Callable[[slice], Floats]:
 
 def _input_sizes(
     problem: Problem,
-    sane: Iterate,
+    usable: Iterate,
     reach: Reach,
     peaks: Floats,
     gaps: Floats,
     given: Mapping[int, float],
 ) -> tuple[Floats, list[Basis]]:
-    """`gaps` has each sensor's largest distance from its data. Other channels get the size 0."""
-    own = (problem.dynamics[run].nominal_inputs(course) for run, _, course in sane.stretches)
+    """Return the inputs' usual sizes, with 0 for other channels, and their bases.
+
+    `gaps` has each sensor's largest distance from its data.
+    """
+    own = (problem.dynamics[run].nominal_inputs(course) for run, _, course in usable.stretches)
     own_values, sizes, bases = np.abs(np.vstack([*own])).max(axis=0), np.zeros(problem.channels), []
     for channel in range(len(problem.inputs)):
         moves, acts_on = reach.states[channel], problem.dynamics[0].acts_on[:, channel]
@@ -328,11 +347,19 @@ def _input_sizes(
 
 
 def _constant_sizes(
-    problem: Problem, sane: Iterate, reach: Reach, peaks: Floats, data_peaks: Floats, inputs: Floats
+    problem: Problem,
+    usable: Iterate,
+    reach: Reach,
+    peaks: Floats,
+    data_peaks: Floats,
+    inputs: Floats,
 ) -> Floats:
-    """A value at zero is as large as it must be to move a sensor by its peak."""
+    """Return the usual sizes of process noise and unknown constants, with 0 for the inputs.
+
+    A constant whose guess is zero gets the size that moves a sensor by its peak.
+    """
     sizes, driven = np.zeros(problem.channels), np.sqrt(inputs**2 @ reach.states**2)
-    sensor_peaks = np.maximum(data_peaks, problem.observations.largest(np.abs(sane.predicted)))
+    sensor_peaks = np.maximum(data_peaks, problem.observations.largest(np.abs(usable.predicted)))
     levels = np.array([*problem.process_noise.values()])
     sizes[len(problem.inputs) : problem.first_unknown] = levels / np.sqrt(problem.steps.short)
     for place, unknown in enumerate(problem.unknowns):
@@ -348,7 +375,7 @@ def _constant_sizes(
 
 
 def _least_ratio(wanted: Floats, moves: Floats) -> float:
-    """Return the least size at which one of the `moves` is as large as wanted, or else 0."""
+    """Return the smallest ratio ``wanted / moves`` among positive pairs, or 0 if there is none."""
     counts = (wanted > 0) & (moves > 0)
     return float((wanted[counts] / moves[counts]).min()) if counts.any() else 0.0
 
@@ -359,9 +386,9 @@ def _ratio(numerator: float, denominators: Floats) -> Floats:
 
 
 def penalty_weights(problem: Problem, sizes: Sizes) -> Floats:
-    """Return the powers of ten by which the inputs differ in size, as the penalties document it.
+    """Return the inputs' relative sizes in the penalties, rounded to powers of ten.
 
-    An input is as large as it must be to move a state by a set share in a short moment.
+    An input's size is that which moves a state by a fixed share of its peak within a short time.
     """
     count, (run, _, trajectory) = len(problem.inputs), sizes.linear.iterate.stretches[0]
     if count < 2:

@@ -1,9 +1,9 @@
 """Levenberg–Marquardt steps from one trajectory to an optimum.
 
-Every iterate solves the equations. While the misfit is large the noise is inflated, so that the
-first steps are smooth and short. A step that fails is kept from emptying any amount, and then
-damped. An unstable model is integrated with the smoother's feedback, as in the iterative linear
-quadratic regulator.
+Every iterate solves the model's equations. While the misfit is large the noise is inflated, so that
+the first steps are smooth and short. If a step fails, it is first constrained to keep all `amounts`
+positive, and then damped. An unstable model is integrated with the smoother's feedback, as in the
+iterative linear quadratic regulator.
 """
 
 from dataclasses import dataclass, replace
@@ -13,49 +13,61 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.bounds import Floors, bounded, channel_pulls, free_values
-from nx_invertibility.estimation.core.hyperparameters import MOST_ROUNDS, TOLERANCE, Tuned, tune
+from nx_invertibility.estimation.core.bounds import (
+    StateBounds,
+    bounded,
+    channel_pseudo_data,
+    free_values,
+)
+from nx_invertibility.estimation.core.hyperparameters import MAX_ROUNDS, TOLERANCE, Tuned, tune
 from nx_invertibility.estimation.core.linearisation import Linearisation, linearise
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.positivity import amounts
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.monitor import report_progress
 from nx_invertibility.estimation.problem import Iterate, Problem, Stretch
+from nx_invertibility.models.simulation.dynamics import Trajectory
 
 CONVERGED, ACCEPTABLE = "Solve_Succeeded", "Solved_To_Acceptable_Level"
 
-MOST_STEPS = 40
-# The noise is inflated to this share of the present misfit.
+MAX_STEPS = 40
+# The inflation is this share of the present misfit.
 _INFLATED_SHARE = 1 / 3
-# The inflation sinks anyway once a step leaves this share of the misfit.
+# A step makes progress if it leaves less than this share of the misfit. Otherwise the inflation is
+# lowered.
 _PROGRESS = 0.8
-# The length of a step is the chi-square of the change that it makes in the fit.
-_NO_LENGTH, _SHORT, _NEAR = 1e-2, 0.3, 5
-# What the linearisation misses may eat this share of a step's gain.
-_MOST_LOST = 0.8
-_DAMPING_FACTOR, _LEAST_DAMPING, _MOST_DAMPINGS = 8, 0.3, 6
-_MOST_SHORT_STEPS = 3
-# An amount may lose this share of its value in a guarded step.
-_MOST_EMPTIED = 0.7
-# An amount may sink this share of its size below zero for free; the loss for more is bounded.
-_NEGATIVE_SHARE, MOST_NEGATIVITY = 0.02, 5
-# Within one step of a nonlinear fit, weights and hyperparameters take turns so often.
+# Thresholds on a step's *length*, the chi-square of the change that it makes in the predictions.
+_NEGLIGIBLE_LENGTH, _SHORT_LENGTH, _NEAR_LENGTH = 1e-2, 0.3, 5
+# A step is accepted if nonlinearity costs at most this share of its predicted gain.
+_MAX_LOST = 0.8
+_DAMPING_FACTOR, _MIN_DAMPING, _MAX_DAMPINGS = 8, 0.3, 6
+_MAX_SHORT_STEPS = 3
+# In a constrained step, an amount may lose at most this share of its value.
+_MAX_DEPLETION = 0.7
+# An amount may fall below zero by this share of its size at no cost. Beyond that it costs log
+# evidence, up to this maximum.
+_NEGATIVE_SHARE, MAX_NEGATIVITY = 0.02, 5
+# The rounds of tuning within one step of a nonlinear fit.
 _ROUNDS_IN_A_STEP = 4
+# The random points at which each state is tested for being an amount.
+_PROBES = 20
+# A datum this many standard deviations below zero shows that the states are not amounts.
+_CLEARLY_NEGATIVE = 5
 
 
 @dataclass(frozen=True)
 class Fit:
-    """An iterate with the last linear step: `tuned` without bounds, and `posterior` within them.
+    """An iterate, with the last step's posterior: `tuned` without bounds, `posterior` with them.
 
-    `status` is None where that is no optimum. `aim` is the misfit that the whole step predicts.
+    `status` is None if the iterate is not an optimum. `predicted_misfit` is that of the full step
+    in the linearised model.
     """
 
     iterate: Iterate
     tuned: Tuned
     posterior: Posterior
     status: str | None
-    aim: float
+    predicted_misfit: float
 
     @property
     def problem(self) -> Problem:
@@ -67,7 +79,7 @@ class Fit:
 
     @cached_property
     def residuals(self) -> Floats:
-        """The data less the model and any correlated noise, over the white noise."""
+        """The data minus the model and any correlated noise, over the white noise's deviation."""
         return _residuals(self.posterior, self.iterate)
 
     @property
@@ -78,7 +90,7 @@ class Fit:
 
     @cached_property
     def log_evidence(self) -> float:
-        """Laplace's approximation, less what bounds or a short descent leave undone."""
+        """Laplace's approximation, lowered where bounds or an early stop miss the optimum."""
         reached = self.residuals @ self.residuals + self.posterior.energies().sum()
         free = self.tuned.posterior
         promised = free.residuals @ free.residuals / free.inflation**2 + free.energies().sum()
@@ -86,20 +98,20 @@ class Fit:
         return float(evidence) if np.isfinite(evidence) else -np.inf
 
 
-def state_floors(linear: Linearisation, sizes: Sizes) -> Floors | None:
-    """Return the floors that keep the states nonnegative, if that is asked for."""
+def nonnegativity_bounds(linear: Linearisation, sizes: Sizes) -> StateBounds | None:
+    """Return the bounds that keep the states nonnegative, if the user asked for that."""
     problem = linear.problem
     if not (problem.nonnegative and linear.order):
         return None
-    return Floors(-problem.model_states(linear.iterate), sizes.states)
+    return StateBounds(-problem.model_states(linear.iterate), sizes.states)
 
 
 class Solver:
-    """Takes the steps for one problem. `setbacks` counts the long ones that had to be shortened."""
+    """The descent for one problem. `shortened_steps` counts the long steps that failed in full."""
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         self.problem, self.sizes = problem, sizes
-        self._damping, self.setbacks = 0.0, 0
+        self._damping, self.shortened_steps = 0.0, 0
         self._amounts: NDArray[np.bool_] | None = None
 
     def descend(
@@ -107,20 +119,20 @@ class Solver:
         iterate: Iterate,
         hyper: Hyperparameters,
         *,
-        steps: int = MOST_STEPS,
+        steps: int = MAX_STEPS,
         is_near: bool = False,
-        is_rough: bool = False,
+        is_approximate: bool = False,
         scans: bool = True,
-        patience: int = MOST_STEPS,
+        patience: int = MAX_STEPS,
     ) -> Fit:
-        """Find an optimum over the knots that the iterate reaches.
+        """Find an optimum over the knots that the iterate reaches, in at most `steps` steps.
 
-        From a start that `is_near`, the noise is not inflated. A descent that `is_rough` ends as
-        soon as it comes near. One that `scans` chooses the time scales in its first step, and
-        anew once the noise is no longer inflated. It gives up after `patience` damped steps in a
-        row that gain little, though the linearisation promises much.
+        If the start `is_near` an optimum, the noise is not inflated. If the descent
+        `is_approximate`, it stops once the steps are short. If it `scans`, all time scales are
+        tried in the first step, and again when the inflation ends. It gives up after `patience`
+        consecutive damped steps that gain little although the linearisation predicts a large gain.
         """
-        is_linear = self.problem.is_affine and hyper.noise.knees is None
+        is_linear = self.problem.is_affine and hyper.noise.cofactors is None
         ceiling, self._damping, short_steps = 1 if is_linear or is_near else np.inf, 0.0, 0
         scanned_at, stalls = np.inf if scans else 1, 0
         for _ in range(steps):
@@ -131,43 +143,49 @@ class Solver:
             report_progress(f"misfit {misfit:.3g} up to time {until:g}")
             inflation = max(min(_INFLATED_SHARE * misfit, ceiling), 1)
             linear = self.linearise(iterate)
-            floors, scan = state_floors(linear, self.sizes), None
+            state_bounds, scan = nonnegativity_bounds(linear, self.sizes), None
             if scanned_at == np.inf or (inflation == 1 and scanned_at > 1):
                 scanned_at, scan = inflation, self.sizes
-            rounds = MOST_ROUNDS if is_linear else _ROUNDS_IN_A_STEP
-            tuned = tune(linear, hyper, inflation, floors=floors, scan=scan, rounds=rounds)
-            whole = bounded(tuned.posterior, floors)
-            hyper, length = whole.hyper, _length(whole)
-            taken = self._step(whole, floors, length)
-            iterate, step = taken or (iterate, whole)
-            fit = Fit(iterate, tuned, step, None, whole.misfit)
-            self.setbacks += step is not whole and length > _NEAR
+            rounds = MAX_ROUNDS if is_linear else _ROUNDS_IN_A_STEP
+            tuned = tune(
+                linear, hyper, inflation, state_bounds=state_bounds, scan=scan, rounds=rounds
+            )
+            full_step = bounded(tuned.posterior, state_bounds)
+            hyper, length = full_step.hyper, _step_length(full_step)
+            taken = self._step(full_step, state_bounds, length)
+            iterate, step = taken or (iterate, full_step)
+            fit = Fit(iterate, tuned, step, None, full_step.misfit)
+            self.shortened_steps += step is not full_step and length > _NEAR_LENGTH
             has_progressed = hyper.noise.misfit(iterate.predicted) < _PROGRESS * misfit
-            is_stalled = step is not whole and not has_progressed and whole.misfit < misfit / 2
+            is_stalled = (
+                step is not full_step and not has_progressed and full_step.misfit < misfit / 2
+            )
             stalls = stalls + 1 if is_stalled else 0
             if stalls >= patience:
                 break
             if inflation > 1:
-                if not taken and length > _NEAR:
+                if not taken and length > _NEAR_LENGTH:
                     break
                 if not has_progressed and not is_stalled:
                     ceiling = inflation * _INFLATED_SHARE
                 continue
-            ceiling, is_close = 1, length < max(_NEAR, 0.01 * np.sum(fit.residuals**2))
+            ceiling, is_close = 1, length < max(_NEAR_LENGTH, 0.01 * np.sum(fit.residuals**2))
             if tuned.is_settled and _has_converged(
-                fit, length, is_whole=bool(taken) and step is whole
+                fit, length, is_full_step=bool(taken) and step is full_step
             ):
                 return replace(fit, status=CONVERGED)
-            is_short = step is not whole and _length(step) < _SHORT * max(misfit, 1) ** 2
+            is_short = (
+                step is not full_step and _step_length(step) < _SHORT_LENGTH * max(misfit, 1) ** 2
+            )
             short_steps = short_steps + 1 if is_short else 0
-            # What is left to gain may be lost in the integrator's error, or in the Jacobian's.
+            # The remaining gain may be below the error of the integrator or of the Jacobian.
             fit = replace(fit, status=ACCEPTABLE if is_close else None)
-            if not taken or short_steps >= _MOST_SHORT_STEPS or (is_rough and is_close):
+            if not taken or short_steps >= _MAX_SHORT_STEPS or (is_approximate and is_close):
                 break
         return fit
 
     def assess(self, iterate: Iterate, hyper: Hyperparameters) -> Fit:
-        """Return the fit at an iterate that is no optimum, without a further step."""
+        """Return the fit at an iterate that is not an optimum, without taking a step."""
         tuned = tune(self.linearise(iterate), hyper, rounds=_ROUNDS_IN_A_STEP)
         return Fit(iterate, tuned, tuned.posterior, None, tuned.posterior.misfit)
 
@@ -190,58 +208,70 @@ class Solver:
             return 0.0
         depths = -states / np.hypot(fit.tuned.posterior.state_deviations(), margins)
         depth = np.nan_to_num(depths[:, is_amount]).max()
-        return float(np.clip((depth**2 - 1) / 2, 0, MOST_NEGATIVITY)) if depth > 0 else 0.0
+        return float(np.clip((depth**2 - 1) / 2, 0, MAX_NEGATIVITY)) if depth > 0 else 0.0
 
     def _step(
-        self, whole: Posterior, floors: Floors | None, length: float
+        self, full_step: Posterior, state_bounds: StateBounds | None, length: float
     ) -> tuple[Iterate, Posterior] | None:
-        """Take the whole step; failing that, keep amounts above zero; failing that, damp it too."""
+        """Try the full step, then one that keeps amounts positive, then ever more damped ones."""
         damping, self._damping = self._damping / _DAMPING_FACTOR**2, 0
-        if trial := _roll_out(whole, 0):
-            return trial, whole
-        if length < _NO_LENGTH:
+        if trial := _try_step(full_step, 0):
+            return trial, full_step
+        if length < _NEGLIGIBLE_LENGTH:
             return None
-        linear, current = whole.linear, whole.linear.iterate.values
-        if floors is None:
+        linear, current = full_step.linear, full_step.linear.iterate.values
+        if state_bounds is None:
             states, sizes = self.problem.model_states(linear.iterate), self.sizes.states
             least = np.where(
-                self.amounts(whole.hyper.noise), -_MOST_EMPTIED * states.clip(0), -np.inf
+                self.amounts(full_step.hyper.noise), -_MAX_DEPLETION * states.clip(0), -np.inf
             )
-            floors = Floors(least, sizes)
-            if damping < _LEAST_DAMPING and floors.are_broken(whole).any():
-                guarded = bounded(Posterior(linear, whole.hyper, whole.inflation), floors)
-                if trial := _roll_out(guarded, 0):
+            state_bounds = StateBounds(least, sizes)
+            if damping < _MIN_DAMPING and state_bounds.are_broken(full_step).any():
+                guarded = bounded(
+                    Posterior(linear, full_step.hyper, full_step.inflation), state_bounds
+                )
+                if trial := _try_step(guarded, 0):
                     return trial, guarded
 
         where = free_values(linear)
         scales = np.maximum(self.sizes.usual, np.abs(current).max(axis=0))
         weights = np.broadcast_to(1 / (scales * np.sqrt(where.sum(axis=0))), where.shape)[where]
-        distance = np.sum((weights * (whole.mean.channels - current)[where]) ** 2)
+        distance = np.sum((weights * (full_step.mean.channels - current)[where]) ** 2)
         # At a damping of 1, the whole step would cost as much as it gains.
         weights = weights * np.sqrt(length / max(distance, np.finfo(float).eps ** 2))
-        for _ in range(_MOST_DAMPINGS if length > _SHORT else 2):
-            damping = max(damping * _DAMPING_FACTOR, _LEAST_DAMPING)
-            pulls = channel_pulls(linear, where, np.sqrt(damping) * weights, current[where])
-            step = bounded(Posterior(linear, whole.hyper, whole.inflation, [pulls]), floors)
-            cost = np.sum((pulls.weights * (step.mean.channels - current)[where]) ** 2)
-            if trial := _roll_out(step, 2 * cost):
+        for _ in range(_MAX_DAMPINGS if length > _SHORT_LENGTH else 2):
+            damping = max(damping * _DAMPING_FACTOR, _MIN_DAMPING)
+            pseudo_data = channel_pseudo_data(
+                linear, where, np.sqrt(damping) * weights, current[where]
+            )
+            step = bounded(
+                Posterior(linear, full_step.hyper, full_step.inflation, [pseudo_data]), state_bounds
+            )
+            cost = np.sum((pseudo_data.weights * (step.mean.channels - current)[where]) ** 2)
+            if trial := _try_step(step, 2 * cost):
                 self._damping = damping
                 return trial, step
         return None
 
 
-def _has_converged(fit: Fit, length: float, *, is_whole: bool) -> bool:
-    """After a whole step, the next only makes up for the surprise and for the Jacobian's change."""
+def _has_converged(fit: Fit, length: float, *, is_full_step: bool) -> bool:
+    """Return whether the next step would be negligible.
+
+    After a full step, the next one only corrects the linearisation's error and the Jacobian's
+    change.
+    """
     count = len(fit.residuals)
-    if is_whole:
-        surprise = np.sum((fit.residuals - fit.posterior.residuals) ** 2)
-        length = min(length, surprise * (1 + 4 * count / max(length, _NO_LENGTH)))
+    if is_full_step:
+        model_error = np.sum((fit.residuals - fit.posterior.residuals) ** 2)
+        length = min(length, model_error * (1 + 4 * count / max(length, _NEGLIGIBLE_LENGTH)))
     # The discrepancy principle promises a misfit of 1.
     is_on_target = abs(fit.misfit - fit.posterior.misfit) < TOLERANCE / 4 * max(fit.misfit, 1)
-    return bool(length < _NO_LENGTH * max(count / 100, 1) and (is_on_target or not is_whole))
+    return bool(
+        length < _NEGLIGIBLE_LENGTH * max(count / 100, 1) and (is_on_target or not is_full_step)
+    )
 
 
-def _length(step: Posterior) -> float:
+def _step_length(step: Posterior) -> float:
     change = (step.predicted - step.linear.iterate.predicted) * step.weights / step.inflation
     return float(change @ change)
 
@@ -250,11 +280,12 @@ def _residuals(step: Posterior, iterate: Iterate) -> Floats:
     return step.hyper.noise.residuals(iterate.predicted + step.correlated_noise)
 
 
-def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:
-    """Integrate under the step's values, and return the result if it lowers the objective.
+def _try_step(step: Posterior, further_gain: float) -> Iterate | None:
+    """Integrate under the step's values; return the iterate if it lowers the objective, or None.
 
-    The objective is quadratic in the linearised model, so the gain there is at least the step's
-    length plus twice its damping. It is enough that the real residuals do not undo that.
+    In the linearised model the objective falls by at least the step's length plus `further_gain`,
+    which is twice the damping term. The step is accepted if the real residuals do not undo most of
+    that.
     """
     linear, problem = step.linear, step.linear.problem
     values, shocks = problem.within_limits(step.mean.channels).copy(), step.mean.shocks.copy()
@@ -271,7 +302,7 @@ def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:
             error[: len(state)] = (
                 state - _state_at(linear.iterate, first) - step.mean.states[first, : len(state)]
             )
-            # The reaction looks two stretches ahead, by which time later data add little.
+            # The feedback looks two stretches ahead; later data would add little.
             ahead = min(
                 cuts[min(place + 2, len(cuts) - 1)][1], problem.starts[stretches[-1].run + 1] - 1
             )
@@ -290,9 +321,46 @@ def _roll_out(step: Posterior, further_gain: float) -> Iterate | None:
     residuals = _residuals(step, trial)
     loss = (residuals @ residuals - step.residuals @ step.residuals) / step.inflation**2
     loss += np.sum(shocks**2) - np.sum(step.mean.shocks**2)
-    return trial if loss <= _MOST_LOST * (_length(step) + further_gain) + _NO_LENGTH / 10 else None
+    return (
+        trial
+        if loss <= _MAX_LOST * (_step_length(step) + further_gain) + _NEGLIGIBLE_LENGTH / 10
+        else None
+    )
 
 
 def _state_at(iterate: Iterate, knot: int) -> Floats:
     _, first, trajectory = next(one for one in iterate.stretches if one.last >= knot)
     return np.asarray(trajectory.states[knot - first])
+
+
+def amounts(problem: Problem, iterate: Iterate, noise: Noise, sizes: Floats) -> NDArray[np.bool_]:
+    """Flag the *amounts*: the states that the model keeps nonnegative by itself.
+
+    Their rate is not negative at zero while all amounts are nonnegative. This essential
+    nonnegativity is tested at random points, without the unknown inputs. The states of a linear
+    system are deviations, so none is an amount.
+
+    Haddad, Chellaboina and Hui (2010). Nonnegative and compartmental dynamical systems. Section
+    2.2.
+    """
+    run, _, trajectory = iterate.stretches[0]
+    dynamics, count, rng = problem.dynamics[run], len(sizes), np.random.default_rng(0)
+    if dynamics.is_linear or (noise.targets * noise.weights).min() < -_CLEARLY_NEGATIVE:
+        return np.zeros(count, bool)
+    is_kept = dynamics.model_states(trajectory.states[0]) >= 0
+    while is_kept.any():
+        places = np.repeat(np.flatnonzero(is_kept), _PROBES)
+        rows, probes = rng.integers(len(trajectory.times), size=len(places)), np.arange(len(places))
+        states = trajectory.states[rows]
+        shares = rng.uniform(np.where(is_kept, 0, -1), 1, (len(places), count))
+        # The points lie below the trajectory, so that a conserved total such as 1 - x stays
+        # positive.
+        states[:, :count] = shares * np.where(is_kept, np.abs(states[:, :count]), sizes)
+        states[probes, places] = 0
+        points = Trajectory(trajectory.times[rows], states, trajectory.knots, 0 * trajectory.inputs)
+        rates = dynamics.rates(points)[probes, places]
+        sinking = places[rates < -1e-9 * sizes[places] / problem.steps.span]
+        if not len(sinking):
+            break
+        is_kept[sinking] = False
+    return np.asarray(is_kept)

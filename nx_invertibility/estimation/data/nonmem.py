@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nx_invertibility.arrays import SAME_TIME, Floats
 from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
-from nx_invertibility.estimation.data.columns import TimedTable as Rows
+from nx_invertibility.estimation.data.columns import TimedTable
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.times import times_on_clock
@@ -33,7 +33,7 @@ _MOST_ADDED_DOSES = 100_000
 _TRIFLE = 100 * SAME_TIME
 
 
-def is_nonmem(rows: Rows, headers: Headers) -> bool:
+def is_nonmem(rows: TimedTable, headers: Headers) -> bool:
     """Say whether the table has NONMEM's columns for events, or its ID and DV."""
     keys = {
         header_key(column.title)
@@ -44,7 +44,7 @@ def is_nonmem(rows: Rows, headers: Headers) -> bool:
 
 
 def read_nonmem(
-    rows: Rows, names: Names, meanings: Mapping[Any, Any], time_unit: Any
+    rows: TimedTable, names: Names, meanings: Mapping[Any, Any], time_unit: Any
 ) -> Experiment:
     """`meanings` names the sensor of DV and the state of AMT, or one for each DVID or CMT."""
     dropped = {title for title, meaning in meanings.items() if meaning is None}

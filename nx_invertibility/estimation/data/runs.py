@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from nx_invertibility.errors import FormatError
-from nx_invertibility.estimation.data.columns import TimedTable as Rows
 from nx_invertibility.estimation.data.columns import (
+    TimedTable,
     by_sensor,
     known_courses,
     of_sensors,
@@ -85,7 +85,7 @@ def _require_same_units(names: Names, runs: list[Experiment], time_unit: Any) ->
     """Within one table, the reader sees to this. Only times can be converted."""
     first: dict[Any, tuple[Any, str]] = {}
     for run in runs:
-        if not isinstance(rows := run.data, Rows):
+        if not isinstance(rows := run.data, TimedTable):
             continue
         headers = table_headers(names, run.known)
         units: list[tuple[Any, Any, str]] = [

@@ -11,8 +11,7 @@ import numpy as np
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import did_you_mean, held_warnings
 from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
-from nx_invertibility.estimation.data.columns import TimedTable as Rows
-from nx_invertibility.estimation.data.columns import table_headers, table_rows
+from nx_invertibility.estimation.data.columns import TimedTable, table_headers, table_rows
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.layout import grouping_column, is_filler, layout_of
 from nx_invertibility.estimation.data.nonmem import is_nonmem, read_nonmem
@@ -82,7 +81,7 @@ def _distinct_numbers(column: Column) -> Floats:
     return np.unique(numbers[~np.isnan(numbers)])
 
 
-def _renamed(rows: Rows, meanings: Mapping[Any, Any]) -> Rows:
+def _renamed(rows: TimedTable, meanings: Mapping[Any, Any]) -> TimedTable:
     columns = [
         replace(column, header=meanings[column.title]) if column.title in meanings else column
         for column in rows.columns
@@ -91,7 +90,7 @@ def _renamed(rows: Rows, meanings: Mapping[Any, Any]) -> Rows:
     return rows._replace(columns=[c for c, drop in zip(columns, dropped, strict=True) if not drop])
 
 
-def _split(rows: Rows, headers: Headers, start: Any, time_unit: Any) -> dict[Any, Experiment]:
+def _split(rows: TimedTable, headers: Headers, start: Any, time_unit: Any) -> dict[Any, Experiment]:
     if (column := _labels_of_runs(rows, headers, start, time_unit)) is None:
         return {None: Experiment(data=rows)}
     meaning, runs = headers.meaning(column.header, column.title), {}
@@ -110,7 +109,9 @@ def _split(rows: Rows, headers: Headers, start: Any, time_unit: Any) -> dict[Any
     return runs
 
 
-def _labels_of_runs(rows: Rows, headers: Headers, start: Any, time_unit: Any) -> Column | None:
+def _labels_of_runs(
+    rows: TimedTable, headers: Headers, start: Any, time_unit: Any
+) -> Column | None:
     """Find the column as the reader would, which then has its own say on all else."""
     candidates = [
         column
@@ -138,7 +139,7 @@ def _label(text: str) -> Any:
     return int(match[1]) if (match := _PLAIN_INTEGER.fullmatch(text)) else text
 
 
-def _by_label(rows: Rows, labels: Column, *, keeps_it: bool) -> dict[Any, Rows]:
+def _by_label(rows: TimedTable, labels: Column, *, keeps_it: bool) -> dict[Any, TimedTable]:
     """An empty cell continues the label above it."""
     groups, label = defaultdict(list), None
     for place, text in enumerate(labels.texts):

@@ -56,6 +56,9 @@ def best_sensor_set(
     Give at most one of `count`, `budget` and `target`. An invertible set is preferred to any
     that is not; if the limits allow none, the result says so.
 
+    .. versionadded:: 0.3.0
+        The arguments `experiments`, `shared_inputs` and `doses`.
+
     Parameters
     ----------
     model, inputs, times, experiments, shared_inputs
@@ -122,9 +125,9 @@ def best_sensor_set(
 
     References
     ----------
-    .. [1] K. Chaloner and I. Verdinelli, "Bayesian Experimental Design: A Review", Statistical
-       Science 10, 273 (1995).
-    .. [2] V. V. Fedorov, "Theory of Optimal Experiments", Academic Press (1972).
+    .. [1] Chaloner and Verdinelli (1995). Bayesian experimental design: a review. Statistical
+       Science 10, 273.
+    .. [2] Fedorov (1972). Theory of optimal experiments. Academic Press.
 
     Examples
     --------

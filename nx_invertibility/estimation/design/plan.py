@@ -13,14 +13,19 @@ from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import USUAL_TIMESCALE, Prior, Smooth
-from nx_invertibility.estimation.core.sizes import KRYLOV_ERROR, Sizes, measure_sizes, own_course
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.sizes import (
+    KRYLOV_ERROR,
+    Sizes,
+    measure_sizes,
+    nominal_solution,
+)
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.data.runs import about, planned_runs
 from nx_invertibility.estimation.design.options import Options
 from nx_invertibility.estimation.experiment import Experiment
-from nx_invertibility.estimation.fitting import other_priors
-from nx_invertibility.estimation.posing import pose
+from nx_invertibility.estimation.fitting import nuisance_priors
+from nx_invertibility.estimation.posing.pose import pose
 from nx_invertibility.estimation.problem import Iterate, Problem
 from nx_invertibility.estimation.unknowns import read_unknowns
 from nx_invertibility.models.names import Model, Names
@@ -113,7 +118,7 @@ class Plan:
                 shared_inputs=shared_inputs,
                 tolerance=_TOLERANCE,
             )
-            return problem, own_course(problem)
+            return problem, nominal_solution(problem)
 
         optional = [id for id in sensors if id in names.outputs and is_optional(id)]
         at_start = {}
@@ -157,7 +162,7 @@ class Plan:
         return cls(
             sizes,
             options,
-            (*priors, *other_priors(problem, sizes)),
+            (*priors, *nuisance_priors(problem, sizes)),
             noise,
             shares,
             rests_at_zero,

@@ -42,6 +42,9 @@ def predict_error(
 ) -> ErrorPrediction:
     """Predict, without data, how well the inputs could be reconstructed from these sensors.
 
+    .. versionadded:: 0.3.0
+        The arguments `experiments`, `shared_inputs` and `doses`.
+
     Parameters
     ----------
     model : OdeModel, LinearSystem, state-space object or transfer function
@@ -117,11 +120,11 @@ def predict_error(
 
     References
     ----------
-    .. [1] C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine Learning",
-       MIT Press (2006), chapters 2 and 4.
-    .. [2] D. Kahl, P. Wendland, M. Neidhardt, A. Weber and M. Kschischo, "Structural Invertibility
-       and Optimal Sensor Node Placement for Error and Input Reconstruction in Dynamic Systems",
-       Physical Review X 9, 041046 (2019).
+    .. [1] Rasmussen and Williams (2006). Gaussian processes for machine learning. MIT Press,
+       chapters 2 and 4.
+    .. [2] Kahl, Wendland, Neidhardt, Weber and Kschischo (2019). Structural invertibility and
+       optimal sensor node placement for error and input reconstruction in dynamic systems. Physical
+       Review X 9, 041046.
 
     Examples
     --------

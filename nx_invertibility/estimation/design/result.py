@@ -56,10 +56,14 @@ class ErrorPrediction:
         Those assumptions in words, and the reasons for care. Both are part of the text.
     warning_codes : list of str
         The code of each of the `warnings`.
+
+        .. versionadded:: 0.3.0
     experiments : dict
         For several runs, each one's prediction by its name; empty for a single run. The whole has
         `times` and `input_std` only if the inputs are shared, and an array of `noise` goes through
         the runs in turn. A run has its own errors, and the rest as in the whole.
+
+        .. versionadded:: 0.3.0
     method : str or None
         How the sensors were chosen: ``"exhaustive"``, or ``"greedy"`` with exchanges. This and
         the following are None or empty after `predict_error`.
@@ -147,6 +151,8 @@ class ErrorPrediction:
 
         It needs the ``pandas`` extra. Several runs stand below each other, under an index of their
         names and the times.
+
+        .. versionadded:: 0.3.0
         """
         if self.experiments:
             return runs_below_each_other(self.experiments)

@@ -1,4 +1,4 @@
-"""Reasons not to trust a fit: tests of its `residuals`, and of its `posterior`.
+"""Reasons not to trust a fit, each of which is a warning with a stable code, or a refusal.
 
-Each finding is a warning with a stable code. The manual lists the codes.
+`precheck` and `model` run before the fit; `residuals` and `posterior` test its result.
 """

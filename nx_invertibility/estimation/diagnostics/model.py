@@ -10,24 +10,24 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
-from nx_invertibility.estimation.core.sizes import own_course, sane_knots
+from nx_invertibility.estimation.core.sizes import knots_before_runaway, nominal_solution
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.linear import LinearSystem, Matrix
 from nx_invertibility.models.names import chosen_matrices
 from nx_invertibility.wording import listing
 
-_MOST_DENSE_STATES = 500
+_MAX_DENSE_STATES = 500
 _ARNOLDI_RESTARTS = 50
-# A fit that must find where the solution sticks takes minutes for more knots than this.
-_MOST_STICKING_KNOTS = 1000
+# With more knots than this, a fit takes minutes to find where the solution sticks.
+_MAX_STICKING_KNOTS = 1000
 _NOTABLE_STICKING = 0.1
 
 
 def require_little_sticking(problem: Problem) -> None:
     """Refuse a long record where the model sticks by itself, so that small inputs do nothing."""
-    if problem.is_affine or problem.starts[-1] <= _MOST_STICKING_KNOTS:
+    if problem.is_affine or problem.starts[-1] <= _MAX_STICKING_KNOTS:
         return
-    for run, _, trajectory in own_course(problem).stretches:
+    for run, _, trajectory in nominal_solution(problem).stretches:
         for switch, share in problem.dynamics[run].sticking(trajectory).items():
             if share > _NOTABLE_STICKING:
                 raise ValueError(
@@ -41,7 +41,7 @@ def require_little_sticking(problem: Problem) -> None:
 
 
 def warn_of_forgotten_inputs(problem: Problem) -> None:
-    """A column of B that is neither estimated nor known counts as 0."""
+    """Warn of columns of B that reach a sensor but are neither estimated nor known."""
     experiment = problem.runs[0].experiment
     if not isinstance(model := experiment.model, LinearSystem):
         return
@@ -75,10 +75,12 @@ def warn_of_growth(problem: Problem) -> None:
         if model.dt is None:
             advice = "If its matrices are in discrete time, give LinearSystem their dt."
     else:
-        nominal = own_course(problem)
+        nominal = nominal_solution(problem)
         if not problem.is_affine:
             # A nonlinear model may be unstable for a while, so only its solution can tell.
-            if _runs_away(problem, np.abs(nominal.predicted), sane_knots(problem, nominal)):
+            if _runs_away(
+                problem, np.abs(nominal.predicted), knots_before_runaway(problem, nominal)
+            ):
                 _warn("its sensors end far beyond the data, and still grow", advice)
             return
         ends = [
@@ -106,8 +108,9 @@ def _warn(how: str, advice: str) -> None:
     )
 
 
-def _runs_away(problem: Problem, magnitudes: Floats, sane: int) -> bool:
-    if not len(magnitudes) or sane > problem.observations.knots[len(magnitudes) - 1]:
+def _runs_away(problem: Problem, magnitudes: Floats, usable_knots: int) -> bool:
+    """Return whether the nominal sensors exceed the data by far, and still grow at the end."""
+    if not len(magnitudes) or usable_knots > problem.observations.knots[len(magnitudes) - 1]:
         return False
     return bool(_late_growth(problem, magnitudes).max() > np.log(2))
 
@@ -144,7 +147,7 @@ def _growth_rate(A: Matrix, C: Matrix, dt: float | None, span: float) -> float:
         with np.errstate(divide="ignore"):
             return np.real(eigenvalues) if dt is None else np.log(np.abs(eigenvalues)) / dt
 
-    # Gershgorin's discs settle most large networks.
+    # Gershgorin's discs prove most large networks stable, without eigenvalues.
     shift = 0 if dt else A.diagonal() - np.abs(A.diagonal())
     if rates(min((abs(A).sum(axis=axis) + shift).max() for axis in (0, 1))) * span <= 1:
         return 0.0
@@ -158,7 +161,7 @@ def _growth_rate(A: Matrix, C: Matrix, dt: float | None, span: float) -> float:
 
 
 def _outer_eigenvalues(block: Matrix, which: str) -> Any:
-    if block.shape[0] <= _MOST_DENSE_STATES:
+    if block.shape[0] <= _MAX_DENSE_STATES:
         return np.linalg.eigvals(block.toarray())
     start = np.random.default_rng(0).normal(size=block.shape[0])
     try:

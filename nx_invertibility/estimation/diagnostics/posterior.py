@@ -1,4 +1,4 @@
-"""Tests of a fit's posterior: what stays undetermined, what other priors say, signs and folds."""
+"""The bands of a fit, and tests of its posterior: undetermined values, other priors, signs."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,36 +9,39 @@ from scipy import special
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
-from nx_invertibility.estimation.core.hyperparameters import Tuned, plausible, tune
+from nx_invertibility.estimation.core.hyperparameters import Tuned, plausible_posteriors, tune
 from nx_invertibility.estimation.core.prior_selection import (
     CLEARLY_BETTER,
-    first_prior,
+    initial_prior,
     prior_names,
     select_priors,
 )
-from nx_invertibility.estimation.core.priors import Penalty, Prior, Sparse
+from nx_invertibility.estimation.core.priors import Prior, Sparse
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.core.solver import Fit, Solver
 from nx_invertibility.estimation.core.starts import first_fold
-from nx_invertibility.estimation.diagnostics.residuals import moments
+from nx_invertibility.estimation.diagnostics.residuals import time_labels
 from nx_invertibility.estimation.fitting import PRIORS
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.wording import listing
 
-# Real inputs are seldom quite still between their events, so the rough prior keeps this weight.
-_DOUBT, _NO_DOUBT = 0.1, 1e-3
-# An input is undetermined where its band exceeds this share of the estimate's typical height,
+# Real inputs are seldom constant between events, so under a sparse prior the bands give the rough
+# prior at least the first weight. A weight below the second is dropped.
+_MIN_ROUGH_WEIGHT, _NEGLIGIBLE_WEIGHT = 0.1, 1e-3
+# An input is undetermined where its standard deviation exceeds this share of its typical height.
 _UNCERTAIN = 0.3
-# if that band is this share of an input that would matter, or the input is evidently there.
+# It is reported only if it is evident, or if that deviation exceeds this share of the usual size.
 _NOTABLE_SHARE = 0.5
-# An input is there if chi-square rises by this much without it, beyond twice its freedom.
+# An input is evident if chi-square rises by this much without it, beyond twice its degrees of
+# freedom.
 _EVIDENT = 16
-# An undetermined stretch is told from this share of the span on, and in strong words from this.
+# An undetermined stretch is reported from the first share of the span on, and as "largely
+# undetermined" from the second.
 _SOME_OF_THE_SPAN, _MOST_OF_THE_SPAN = 0.1, 0.5
-# Another prior's estimate is told if it is this many standard deviations away, in the mean square,
-# and differs by this share.
-_OUTSIDE, _DIFFERENT = 2, 0.1
+# Another prior's estimate is reported if its root mean square distance exceeds this many standard
+# deviations, and this share of the estimate.
+_OUTSIDE_BAND, _MIN_DIFFERENCE = 2, 0.1
 # Its log evidence must be this much higher too.
 _DECISIVE = 10
 # Stated noise is too small if the evidence prefers this many times as much.
@@ -48,7 +51,7 @@ _NEGATIVE_SHARE = 0.03
 
 
 class Estimates(NamedTuple):
-    """Each has a row for each knot. `channels` are whole values, not changes from the model's."""
+    """Arrays (knots, channels) and (knots, states). `channels` include the nominal values."""
 
     channels: Floats
     channel_std: Floats
@@ -64,22 +67,25 @@ def time_mean(problem: Problem, values: NDArray[Any]) -> Any:
 def mixed_variances(
     tuned: Tuned, sizes: Sizes, centre: Floats, *, is_chosen: bool = False
 ) -> tuple[Floats, Floats]:
-    """Return the channels' mean square distance from `centre`, and the variances of the states.
+    """Return the channels' mean square distance from `centre`, and the states' variances.
 
-    Where the evidence has chosen the priors, the rough one keeps its probability.
+    Both are averaged over plausible hyperparameters. If the priors are sparse, or the evidence has
+    chosen them (`is_chosen`), the average includes the rough prior.
     """
-    mixture = plausible(tuned)
+    mixture = plausible_posteriors(tuned)
     is_sparse = any(isinstance(prior, Sparse) for prior in tuned.posterior.hyper.priors)
     if is_sparse or is_chosen:
         rough = select_priors(tuned, sizes, ["rough"])
-        lead = rough.log_evidence - tuned.log_evidence
+        advantage = rough.log_evidence - tuned.log_evidence
         # A few jumps mimic a rough input with far narrower bands, so they must win clearly.
-        doubt = (
-            max(special.expit(lead + CLEARLY_BETTER), _DOUBT) if is_sparse else special.expit(lead)
+        chance = (
+            max(special.expit(advantage + CLEARLY_BETTER), _MIN_ROUGH_WEIGHT)
+            if is_sparse
+            else special.expit(advantage)
         )
-        if rough is not tuned and doubt > _NO_DOUBT:
-            mixture = [((1 - doubt) * weight, one) for weight, one in mixture]
-            mixture.append((doubt, rough.posterior))
+        if rough is not tuned and chance > _NEGLIGIBLE_WEIGHT:
+            mixture = [((1 - chance) * weight, one) for weight, one in mixture]
+            mixture.append((chance, rough.posterior))
     channels, states = np.zeros(centre.shape), np.zeros(())
     for weight, posterior in mixture:
         states = states + weight * posterior.state_deviations() ** 2
@@ -90,8 +96,8 @@ def mixed_variances(
 def most_plausible(fit: Fit, solver: Solver) -> Tuned:
     """Return the fit with the priors that the evidence prefers, in the same linearised model."""
     problem, tuned, count = fit.problem, fit.tuned, len(fit.problem.inputs)
-    if any(isinstance(prior, Penalty) for prior in fit.hyper.priors):
-        smooth = [first_prior(problem, solver.sizes, channel) for channel in range(count)]
+    if fit.hyper.has_penalty:
+        smooth = [initial_prior(problem, solver.sizes, channel) for channel in range(count)]
         hyper = replace(fit.hyper, priors=(*smooth, *fit.hyper.priors[count:]))
         tuned = tune(fit.posterior.linear, hyper, scan=solver.sizes)
     return select_priors(tuned, solver.sizes, PRIORS)
@@ -113,7 +119,7 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
         # An absent input is judged by one that would matter.
         least = 0 if _is_evident(fit, channel) else _NOTABLE_SHARE * usual[channel]
         share = differences[channel] / max(sizes[channel], least)
-        if distances[channel] > _OUTSIDE and share > _DIFFERENT:
+        if distances[channel] > _OUTSIDE_BAND and share > _MIN_DIFFERENCE:
             warn(
                 f"For the input on {label}, the data clearly "
                 f"prefer the prior {name!r}, whose estimate differs by {share:.0%} and "
@@ -123,21 +129,21 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
 
 
 def warn_of_understated_noise(fit: Fit, tuned: Tuned, solver: Solver) -> None:
-    """An input that follows most single values may be following the noise."""
+    """Warn if the inputs follow most single values, and far more noise explains them better."""
     posterior, noise = tuned.posterior, tuned.posterior.hyper.noise
     if noise.is_estimated or posterior.degrees_of_freedom().sum() < noise.count() / 2:
         return
     families = tuple(replace(one, free=np.ones_like(one.free)) for one in noise.families)
     count = len(fit.problem.inputs)
-    priors: list[Prior] = [first_prior(fit.problem, solver.sizes, one) for one in range(count)]
+    priors: list[Prior] = [initial_prior(fit.problem, solver.sizes, one) for one in range(count)]
     priors += [one for one in posterior.hyper.priors if one.channel >= count]
     hyper = Hyperparameters(tuple(priors), replace(noise, families=families))
     found = tune(posterior.linear, hyper, scan=solver.sizes)
-    factor = np.sqrt(found.posterior.hyper.noise.plain / noise.plain).max()
+    factor = np.sqrt(found.posterior.hyper.noise.variances / noise.variances).max()
     if factor > _FAR_MORE_NOISE and found.posterior.score > posterior.score + CLEARLY_BETTER:
-        plain = found.posterior.hyper.noise.plain
+        variances = found.posterior.hyper.noise.variances
         pairs = zip(fit.problem.sensors, noise.observations.by_sensor, strict=True)
-        levels = ", ".join(f"{id} by {np.sqrt(np.mean(plain[own])):.2g}" for id, own in pairs)
+        levels = ", ".join(f"{id} by {np.sqrt(np.mean(variances[own])):.2g}" for id, own in pairs)
         warn(
             f"The data scatter far more than the given noise ({levels}), so the estimates may "
             "follow that scatter. Give a larger noise, or none to have it estimated.",
@@ -148,22 +154,22 @@ def warn_of_understated_noise(fit: Fit, tuned: Tuned, solver: Solver) -> None:
 def warn_of_undetermined_inputs(
     fit: Fit, solver: Solver, estimates: Estimates, other: Tuned | None
 ) -> bool:
-    """Return whether any input is largely undetermined.
+    """Warn of inputs with wide bands, and return whether any is largely undetermined.
 
-    The discrepancy principle oversmooths weak signals, so the `other` prior's band counts too.
+    The discrepancy principle oversmooths weak signals, so under a penalty the band of the most
+    plausible prior, `other`, counts too.
     """
-    problem, doubts, is_any_open = fit.problem, estimates.channel_std, False
-    is_penalised = any(isinstance(prior, Penalty) for prior in fit.hyper.priors)
-    if other is not None and is_penalised and not problem.bounds.inputs:
+    problem, deviations, is_any_undetermined = fit.problem, estimates.channel_std, False
+    if other is not None and fit.hyper.has_penalty and not problem.bounds.inputs:
         variances = mixed_variances(other, solver.sizes, fit.iterate.values)[0]
-        doubts = np.maximum(doubts, np.sqrt(variances))
+        deviations = np.maximum(deviations, np.sqrt(variances))
     for channel, id in enumerate(problem.inputs):
-        doubt, course = doubts[:, channel], estimates.channels[:, channel]
+        std, course = deviations[:, channel], estimates.channels[:, channel]
         # A pulse is judged by its height, and not by its mean over a long quiet tail.
         squares = np.maximum(course**2, fit.iterate.values[:, channel] ** 2)
         height = np.sqrt(time_mean(problem, squares**2) / time_mean(problem, squares))
-        is_open = ~(doubt <= _UNCERTAIN * height)
-        share, typical = time_mean(problem, is_open), np.sqrt(time_mean(problem, doubt**2))
+        is_wide = ~(std <= _UNCERTAIN * height)
+        share, typical = time_mean(problem, is_wide), np.sqrt(time_mean(problem, std**2))
         relative = typical / np.sqrt(time_mean(problem, squares))
         if share < _SOME_OF_THE_SPAN and relative < _UNCERTAIN:
             continue
@@ -174,7 +180,7 @@ def warn_of_undetermined_inputs(
         label = problem.names.label(id)
         advice = "Measure nearer to it, more often or more precisely; best_sensor_set says where."
         if share > _MOST_OF_THE_SPAN:
-            is_any_open = True
+            is_any_undetermined = True
             warn(
                 f"The data leave the input on {label} largely undetermined: inputs that differ "
                 f"from the estimate by {typical:.2g}, which is {_share(relative)} it, fit too. "
@@ -183,8 +189,8 @@ def warn_of_undetermined_inputs(
             )
         elif share >= _SOME_OF_THE_SPAN:
             warn(
-                f"The input on {label} is undetermined {_stretches(problem, is_open)}, where its "
-                f"standard deviation reaches {doubt.max():.2g}. Elsewhere the data determine it.",
+                f"The input on {label} is undetermined {_stretches(problem, is_wide)}, where its "
+                f"standard deviation reaches {std.max():.2g}. Elsewhere the data determine it.",
                 code="undetermined-stretch",
             )
         else:
@@ -193,7 +199,7 @@ def warn_of_undetermined_inputs(
                 f"standard deviation, {typical:.2g}, is {_share(relative)} its root mean square.",
                 code="imprecise-input",
             )
-    return is_any_open
+    return is_any_undetermined
 
 
 def warn_of_saturation(fit: Fit, sizes: Sizes) -> None:
@@ -206,28 +212,28 @@ def warn_of_saturation(fit: Fit, sizes: Sizes) -> None:
         return
     is_broken = observations.censoring * (observations.values - sizes.nominal.predicted) > 0
     has_value = np.zeros((len(problem.times), len(problem.sensors)), bool)
-    has_value[observations.knots, observations.sensors] = fit.hyper.noise.counts
+    has_value[observations.knots, observations.sensors] = fit.hyper.noise.is_ordinary
     knots = np.unique(observations.knots)
-    is_open = np.isin(knots, observations.knots[is_broken])
-    is_open &= has_value[knots].sum(axis=1) < len(problem.inputs)
-    is_open = np.interp(np.arange(len(has_value)), knots, is_open) > 0.5
-    if time_mean(problem, is_open) >= _SOME_OF_THE_SPAN:
+    is_wide = np.isin(knots, observations.knots[is_broken])
+    is_wide &= has_value[knots].sum(axis=1) < len(problem.inputs)
+    is_wide = np.interp(np.arange(len(has_value)), knots, is_wide) > 0.5
+    if time_mean(problem, is_wide) >= _SOME_OF_THE_SPAN:
         warn(
-            f"The data are only limits {_stretches(problem, is_open)}. They show that an input "
+            f"The data are only limits {_stretches(problem, is_wide)}. They show that an input "
             "acts, but not how large it is, so the truth may lie far outside the band.",
             code="undetermined-stretch",
         )
 
 
-def _stretches(problem: Problem, is_open: NDArray[np.bool_]) -> str:
+def _stretches(problem: Problem, is_wide: NDArray[np.bool_]) -> str:
     if len(problem.runs) > 1:
-        shares = np.add.reduceat(is_open * problem.widths, problem.starts[:-1])
+        shares = np.add.reduceat(is_wide * problem.widths, problem.starts[:-1])
         names = [problem.runs[at].name for at in np.argsort(-shares, kind="stable") if shares[at]]
         return f"in parts of the experiment{'s' * (len(names) > 1)} {listing(names, most=5)}"
-    edges = np.flatnonzero(np.diff(np.r_[False, is_open, False]))
+    edges = np.flatnonzero(np.diff(np.r_[False, is_wide, False]))
     spans = [(problem.times[first], problem.times[end - 1]) for first, end in edges.reshape(-1, 2)]
     longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:3])
-    ends = (moments(problem, np.searchsorted(problem.times, span), 4) for span in longest)
+    ends = (time_labels(problem, np.searchsorted(problem.times, span), 4) for span in longest)
     texts = [f"from time {first} to {last}" for first, last in ends]
     return listing(texts + ["in shorter stretches"] * (len(spans) > len(longest)))
 
@@ -237,12 +243,12 @@ def _share(ratio: float) -> str:
 
 
 def _is_evident(fit: Fit, channel: int) -> bool:
-    """Say whether the data need one input, whatever its course."""
+    """Return whether the fit gets significantly worse without this input."""
     with_it = fit.tuned.posterior
     is_own = np.array([prior.channel == channel for prior in fit.hyper.priors])
     others = tuple(prior for prior in fit.hyper.priors if prior.channel != channel)
     without = Posterior(with_it.linear, replace(fit.hyper, priors=others))
-    # An absent input still takes on a little of what the penalty withholds from the others.
+    # Even an absent input absorbs a little of the signal that the other inputs' penalty suppresses.
     allowed = (
         2 * with_it.degrees_of_freedom()[is_own].sum() + with_it.energies()[~is_own].sum() / 10
     )
@@ -250,12 +256,13 @@ def _is_evident(fit: Fit, channel: int) -> bool:
 
 
 def warn_of_undetermined_values(fit: Fit, solver: Solver, estimates: Estimates) -> None:
+    """Warn of unknown constants whose standard deviation exceeds half their value."""
     problem = fit.problem
     for channel, unknown in enumerate(problem.unknowns, problem.first_unknown):
         values, deviations = (one[problem.starts[:-1], channel] for one in estimates[:2])
         size = solver.sizes.usual[channel] if unknown.kind in ("state", "offset") else 0
-        if (is_open := deviations > _NOTABLE_SHARE * np.maximum(np.abs(values), size)).any():
-            run = is_open.argmax()
+        if (is_wide := deviations > _NOTABLE_SHARE * np.maximum(np.abs(values), size)).any():
+            run = is_wide.argmax()
             warn(
                 f"The data leave the value of {problem.names.label(unknown.id)} undetermined: "
                 f"it is {values[run]:.3g} with a standard deviation of {deviations[run]:.2g}. "
@@ -265,8 +272,9 @@ def warn_of_undetermined_values(fit: Fit, solver: Solver, estimates: Estimates) 
 
 
 def warn_of_negative_values(fit: Fit, solver: Solver, estimates: Estimates) -> None:
+    """Warn where a state or parameter that should be positive is estimated as negative."""
     problem, label = fit.problem, fit.problem.names.label
-    # On the way to a steady state, the inputs are those of its end, and nobody sees the states.
+    # The knots on the way to a steady state are not shown, so their states are ignored.
     states = estimates.states * problem.is_shown[:, None]
     if problem.nonnegative:
         if sunk := [
@@ -308,13 +316,14 @@ def warn_of_negative_values(fit: Fit, solver: Solver, estimates: Estimates) -> N
 
 
 def _clearly_negative(values: Floats, deviations: Floats, sizes: Floats) -> NDArray[np.bool_]:
-    is_beyond_doubt = values < -np.maximum(_NEGATIVE_SHARE * sizes, 2 * deviations)
-    return np.asarray(is_beyond_doubt.any(axis=0) | (values.min(axis=0) < -sizes / 2))
+    is_significant = values < -np.maximum(_NEGATIVE_SHARE * sizes, 2 * deviations)
+    return np.asarray(is_significant.any(axis=0) | (values.min(axis=0) < -sizes / 2))
 
 
 def warn_of_fold(fit: Fit) -> None:
+    """Warn where the inverse has two branches; see `first_fold`."""
     if (knot := first_fold(fit)) is not None:
-        (moment,) = moments(fit.problem, [knot], 3)
+        (moment,) = time_labels(fit.problem, [knot], 3)
         warn(
             f"The inputs' effect on the sensors changes sign before time {moment}, as where a "
             "sensor first rises and then falls with a state. From there on other inputs may fit "

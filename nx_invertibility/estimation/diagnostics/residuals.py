@@ -12,23 +12,22 @@ from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.hyperparameters import TOLERANCE
 from nx_invertibility.estimation.core.noise.families import Poisson
 from nx_invertibility.estimation.core.noise.outliers import OUTLIER_SCORE, robust_scores
-from nx_invertibility.estimation.core.priors import Penalty
 from nx_invertibility.estimation.core.sizes import Sizes
-from nx_invertibility.estimation.core.smoother import Posterior
+from nx_invertibility.estimation.core.smoothing.smoother import Posterior
 from nx_invertibility.estimation.core.solver import Fit
-from nx_invertibility.estimation.core.starts import noise_level
+from nx_invertibility.estimation.core.starts import max_chance_misfit
 from nx_invertibility.estimation.data.clock import time_texts
 from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.wording import counted, listing
 
-# A test fails if chance gives its result less often than this, and the effect is large too:
+# A test fails if its p-value is below this, and its effect passes the threshold below.
 _CHANCE = 1e-3
-# a sensor's misfit against that which is expected, from above and from below,
+# A sensor's misfit over the expected one: the upper and the lower threshold.
 _HIGH_MISFIT, _LOW_MISFIT = 1.4, 0.5
-# the number of runs of one sign against that which is expected,
+# The number of runs of one sign, over the expected number.
 _FEW_RUNS = 0.7
-# and the spread at the largest third of the predictions against that at the smallest.
+# The spread in the largest third of the predictions, over that in the smallest third.
 _GROWING_SPREAD = 2
 # A noise level is seldom known better than this, however many the data.
 _NOISE_SLACK = 1.15
@@ -42,7 +41,7 @@ class Checks(NamedTuple):
 
 
 def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
-    """Test each sensor's residuals, which are over their noise."""
+    """Test each sensor's standardised residuals."""
     noise = posterior.hyper.noise
     leverages = np.minimum(posterior.variance.sensors * posterior.weights**2, 1)
     found, (is_stated, is_skewed) = [], np.zeros((2, len(residuals)), bool)
@@ -52,10 +51,10 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
         if isinstance(family, Poisson):
             is_skewed[family.entries] = posterior.predicted[family.entries] < 1
     for entries in noise.observations.by_sensor:
-        own = entries[noise.counts[entries]]
+        own = entries[noise.is_ordinary[entries]]
         values, failed = residuals[own], []
         squares, count = float(values @ values), max(len(own), 1)
-        # The fit takes up part of the noise.
+        # The fit absorbs part of the noise, which lowers the degrees of freedom.
         freedom = max(count - 2 * leverages[own].sum(), 1)
         if squares > _HIGH_MISFIT**2 * count and special.chdtrc(count, squares) < _CHANCE:
             failed.append("high-misfit")
@@ -72,7 +71,7 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
 
 
 def _has_few_runs(residuals: NDArray[Any]) -> bool:
-    """Signs that are independent and fair change at every second step."""
+    """The runs test: independent, symmetric residuals change sign at every second step."""
     steps = max(len(residuals) - 1, 0)
     changes = int(np.count_nonzero(np.diff(residuals > 0)))
     return bool(changes < _FEW_RUNS * steps / 2 and special.bdtr(changes, steps, 0.5) < _CHANCE)
@@ -91,16 +90,19 @@ def _has_growing_spread(residuals: Floats, predicted: Floats) -> bool:
 
 
 def is_at_noise_level(fit: Fit, checks: list[Checks]) -> bool:
-    """The discrepancy principle aims at a misfit of 1; the evidence may end below it.
+    """Return whether a fit explains the data.
 
-    An estimated noise is as large as any residuals, so those must look like noise.
+    A penalty must reach a misfit of 1, while a prior may end below it. An estimated noise matches
+    residuals of any size, so these must also pass the runs test.
     """
-    if any(isinstance(prior, Penalty) for prior in fit.hyper.priors):
-        return abs(fit.aim - 1) <= TOLERANCE and fit.misfit <= noise_level(fit.hyper.noise.count())
+    if fit.hyper.has_penalty:
+        return abs(fit.predicted_misfit - 1) <= TOLERANCE and fit.misfit <= max_chance_misfit(
+            fit.hyper.noise.count()
+        )
     if fit.hyper.noise.is_estimated and any("residual-runs" in one.failed for one in checks):
         return False
-    misfit = fit.misfit * np.exp(fit.hyper.noise.excess or 0)
-    return bool(misfit <= max(noise_level(fit.hyper.noise.count()), _NOISE_SLACK))
+    misfit = fit.misfit * np.exp(fit.hyper.noise.log_excess or 0)
+    return bool(misfit <= max(max_chance_misfit(fit.hyper.noise.count()), _NOISE_SLACK))
 
 
 def warn_of_misfit(fit: Fit, sizes: Sizes, method: Method) -> None:
@@ -110,7 +112,7 @@ def warn_of_misfit(fit: Fit, sizes: Sizes, method: Method) -> None:
         "no input."
     )
     misfit, nominal = f"the misfit is {fit.misfit:.3g} times the noise", sizes.nominal
-    if not any(isinstance(prior, Penalty) for prior in fit.hyper.priors):
+    if not fit.hyper.has_penalty:
         if not fit.hyper.noise.is_estimated or fit.misfit > _NOISE_SLACK:
             warn(
                 f"No input of this kind reaches the noise level: {misfit}. {causes}", code="misfit"
@@ -134,7 +136,11 @@ def warn_of_misfit(fit: Fit, sizes: Sizes, method: Method) -> None:
 
 
 def warn_of_residuals(fit: Fit, checks: list[Checks], *, has_alpha: bool) -> None:
-    """A given alpha may leave any residuals, and a penalty's own say nothing of a low noise."""
+    """Warn of the failed tests.
+
+    A given alpha may leave any residuals, and under a penalty small ones say nothing about the
+    noise.
+    """
     problem = fit.problem
 
     def failing(code: str) -> dict[str, float]:
@@ -151,8 +157,7 @@ def warn_of_residuals(fit: Fit, checks: list[Checks], *, has_alpha: bool) -> Non
             )
     if has_alpha:
         return
-    is_penalised = any(isinstance(prior, Penalty) for prior in fit.hyper.priors)
-    if (low := failing("low-misfit")) and not is_penalised:
+    if (low := failing("low-misfit")) and not fit.hyper.has_penalty:
         levels = listing([f"{misfit:.2g} times for {label}" for label, misfit in low.items()])
         warn(
             f"The residuals are far smaller than the noise: {levels}. The noise may be overstated, "
@@ -174,7 +179,7 @@ def warn_of_residuals(fit: Fit, checks: list[Checks], *, has_alpha: bool) -> Non
         )
 
 
-def moments(problem: Problem, knots: Iterable[int], digits: int = 6) -> list[str]:
+def time_labels(problem: Problem, knots: Iterable[int], digits: int = 6) -> list[str]:
     """Write the times of some knots, with the run where there are several."""
     texts = []
     for knot in knots:
@@ -192,14 +197,15 @@ def warn_of_initial_state(fit: Fit, predicted: Floats) -> None:
     """
     problem, noise, observations = fit.problem, fit.hyper.noise, fit.problem.observations
     measured, fitted = (noise.transformed(one)[0] for one in (observations.values, predicted))
-    scores = (measured - fitted) / np.sqrt(noise.plain)
+    scores = (measured - fitted) / np.sqrt(noise.base_variances)
     scores[observations.censoring * scores < 0] = 0
     for id, own in zip(problem.sensors, observations.by_sensor, strict=True):
         for knot in np.intersect1d(observations.knots[own], problem.starts):
             first = own[observations.knots[own] == knot]
             if robust_scores(scores[first], scores[own]).min() > OUTLIER_SCORE:
+                (time,) = time_labels(problem, [knot])
                 warn(
-                    f"At the start, time {moments(problem, [knot])[0]}, {problem.names.label(id)} "
+                    f"At the start, time {time}, {problem.names.label(id)} "
                     f"is measured as {np.median(observations.values[first]):.3g}, but the initial "
                     f"state gives {predicted[first[0]]:.3g}. Unless that value is "
                     "wrong, correct initial, or list the state in unknown.",
@@ -214,17 +220,19 @@ def warn_of_outliers(fit: Fit) -> None:
         if len(knots := observations.knots[own[outliers[own]]]):
             warn(
                 f"Left out {counted(len(knots), 'value')} of {fit.problem.names.label(id)}, at "
-                f"time {listing(moments(fit.problem, knots), most=20)}, as far off what all others "
-                'say. If that is a real event, give noise_model="normal" to keep it.',
+                f"time {listing(time_labels(fit.problem, knots), most=20)}, as far off what all "
+                'others say. If that is a real event, give noise_model="normal" to keep it.',
                 code="outliers",
             )
 
 
 def warn_if_uninformative(sizes: Sizes, inputs: int) -> None:
-    """Warn if no input of its usual size would show, and nothing larger does."""
-    noticed, usual = sizes.noticed[:inputs], sizes.usual[:inputs]
+    """Warn if an input of the usual size would be invisible, and the data show no larger one."""
+    noticed, usual = sizes.min_visible[:inputs], sizes.usual[:inputs]
     count = len(sizes.linear.knots)
-    is_quiet = (sizes.explaining[:inputs] <= noticed * noise_level(count) * np.sqrt(count)).all()
+    is_quiet = (
+        sizes.explaining[:inputs] <= noticed * max_chance_misfit(count) * np.sqrt(count)
+    ).all()
     if noticed.any() and is_quiet and (usual < noticed)[noticed > 0].all():
         warn(
             "The noise is so large that these data can show nothing: an input that changes its "

@@ -53,9 +53,9 @@ def score_corrections(
         )
         fits[row] = own_fits.mean()
         # The gains are over the smooth prior. A refit with another one has part of them already.
-        if not fitted[best].shortest:
+        if not fitted[best].min_timescale:
             continue
-        if places not in fitted or fitted[places].shortest:
+        if places not in fitted or fitted[places].min_timescale:
             new[row] += gains.sum()
         else:
             smooth = scores[best] + screen.gain(places) - screen.gain(best)

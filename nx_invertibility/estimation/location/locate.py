@@ -14,7 +14,6 @@ from nx_invertibility.algorithms.preparation import prepare
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.selection import Choices
 from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
 from nx_invertibility.estimation.core.solver import Fit, Solver
 from nx_invertibility.estimation.data.records import NoiseLevels
@@ -28,7 +27,7 @@ from nx_invertibility.estimation.experiment import (
     Time,
     Unknowns,
 )
-from nx_invertibility.estimation.fitting import PRIORS, Method, PenaltyName, fit_problem
+from nx_invertibility.estimation.fitting import PRIORS, Choices, Method, PenaltyName, fit_problem
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
 from nx_invertibility.estimation.location.refit import Refit
 from nx_invertibility.estimation.location.result import Location, shortfall
@@ -36,7 +35,7 @@ from nx_invertibility.estimation.location.search import Search, screened_problem
 from nx_invertibility.estimation.location.separation import most_telling_state
 from nx_invertibility.estimation.location.sieve import require_few_enough
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import FitOptions, pose_search, with_workers
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_search, with_workers
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 from nx_invertibility.estimation.ranking_text import NOTABLE_PROBABILITY
 from nx_invertibility.estimation.reporting import report
@@ -88,6 +87,10 @@ def locate_inputs(
     progress: bool | None = None,
 ) -> Location:
     """Find where a model errs, or where unknown inputs act, from measurements that it misfits.
+
+    .. versionadded:: 0.3.0
+        The arguments `experiments`, `shared_inputs`, `columns`, `noise_model`, `process_noise`,
+        `doses`, `time_unit` and `detection_limit`.
 
     Parameters
     ----------
@@ -159,9 +162,9 @@ def locate_inputs(
 
     References
     ----------
-    .. [1] D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447 (1992).
-    .. [2] C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine Learning",
-       MIT Press (2006), chapters 3 and 5.
+    .. [1] MacKay (1992). Bayesian interpolation. Neural Computation 4, 415-447.
+    .. [2] Rasmussen and Williams (2006). Gaussian processes for machine learning. MIT Press,
+       chapters 3 and 5.
 
     Examples
     --------
@@ -207,7 +210,7 @@ def _locate(
     noise, nothing = method.noise, np.zeros(len(problem.sensors), bool)
     for _ in range(2):
         is_stated = not all(family.free.any() for family in noise.families)
-        adjustable = replace(noise, excess=0.0 if is_stated else None)
+        adjustable = replace(noise, log_excess=0.0 if is_stated else None)
         ranked = Method("auto", None, adjustable, Choices(PRIORS, nothing, nothing))
         search = Search(problem, ranked, screened, sizes, hypotheses, n_jobs, monitor)
         ranking, alike = _ranking(search.run(), search.fitted, hypotheses)
@@ -238,7 +241,9 @@ def _final_fit(problem: Problem, method: Method, best: Refit) -> tuple[Fit, Solv
         except NotConvergedError:
             pass
         else:
-            levels = np.sqrt(np.mean(fit.hyper.noise.plain) / np.mean(best.noise.plain))
+            levels = np.sqrt(
+                np.mean(fit.hyper.noise.base_variances) / np.mean(best.noise.base_variances)
+            )
             if (
                 method.alpha
                 or problem.is_affine
@@ -276,7 +281,7 @@ def _misfit_against(best: Refit, other: Refit) -> float:
     is_estimated, squares = np.zeros(len(other.residuals), bool), other.residuals**2
     for family in other.noise.families:
         is_estimated[family.entries] = family.free.any()
-    factors = np.where(is_estimated, other.noise.plain / best.noise.plain, 1)
+    factors = np.where(is_estimated, other.noise.base_variances / best.noise.base_variances, 1)
     return other.misfit * float(np.sqrt(squares @ factors / squares.sum()) if squares.any() else 1)
 
 
@@ -287,9 +292,12 @@ def _log_scores(problem: Problem, fit: Refit, best: Refit) -> Floats:
     otherwise lose in every run, also in those that it explains.
     """
     rest = np.maximum(1 - fit.leverages, 1e-12)
-    scores = np.log(rest) - fit.residuals**2 * fit.noise.plain / best.noise.plain / rest
+    scores = (
+        np.log(rest)
+        - fit.residuals**2 * fit.noise.base_variances / best.noise.base_variances / rest
+    )
     runs = problem.run_numbers[problem.observations.knots]
-    return np.asarray(np.bincount(runs, np.where(best.noise.counts, scores / 2, 0)), float)
+    return np.asarray(np.bincount(runs, np.where(best.noise.is_ordinary, scores / 2, 0)), float)
 
 
 def _location(
@@ -335,7 +343,7 @@ def _location(
         support = {run.name: gain for run, gain in zip(problem.runs, gains, strict=True)}
     at_noise_level = any(found.at_noise_level for found in fitted.values())
     if not at_noise_level:
-        monitor.lead_with(shortfall(min(misfit.values())), "no-entry-fits", instead_of="misfit")
+        monitor.warn_first(shortfall(min(misfit.values())), "no-entry-fits", instead_of="misfit")
     found, names, model = monitor.warnings, problem.names, problem.runs[0].experiment.model
     reactions = set() if names.graph else set(names.reactions)
 

@@ -13,18 +13,19 @@ from nx_invertibility.estimation.core.sizes import measure_sizes
 from nx_invertibility.estimation.core.solver import Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
 from nx_invertibility.estimation.diagnostics.residuals import check_residuals, is_at_noise_level
-from nx_invertibility.estimation.fitting import Method, first_hyperparameters, refined
+from nx_invertibility.estimation.fitting import Method, initial_hyperparameters, with_best_families
 from nx_invertibility.estimation.location.hypotheses import Hypothesis
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 
-# A set gets so many steps to come near the data, and is dropped unless its misfit falls below this.
+# A refit takes the first number of steps, and goes on for the second only if its misfit has fallen
+# below the third.
 _STEPS_TO_APPROACH, _STEPS_TO_FINISH, _PROMISING_MISFIT = 7, 15, 2
 
 
 class Task(NamedTuple):
-    """A set is fitted from the best of the `starts`, or if `thorough` from the solver's whole list.
+    """A set to fit from the best of its `starts`, or, if `thorough`, from all the solver's starts.
 
-    A start has the values of the set's own channels.
+    Each start has the shape (knots, channels of this set).
     """
 
     places: Hypothesis
@@ -36,8 +37,9 @@ class Task(NamedTuple):
 class Refit:
     """What the search keeps of a fit. `values`, `states` and `state_std` have a row for each knot.
 
-    `misfit` goes by the stated noise. `shortest` is the time scale of its fastest input. The
-    `leverages` say how far the fit follows each single value, from 0 to 1.
+    `misfit` is relative to the stated noise. `min_timescale` is that of the fastest input, or 0 if
+    an input is not smooth. `leverages` say how closely the fit follows each observation, from 0 to
+    1.
     """
 
     places: Hypothesis
@@ -45,7 +47,7 @@ class Refit:
     misfit: float
     at_noise_level: bool
     is_optimum: bool
-    shortest: float
+    min_timescale: float
     values: Floats
     noise: Noise
     residuals: Floats
@@ -55,8 +57,8 @@ class Refit:
 
 
 def refit(problem: Problem, method: Method, task: Task) -> Refit | None:
-    """The inputs of the `problem` are all candidates. Return None if the fit fails."""
-    # What the model has to warn of was told when all candidates were posed.
+    """Fit one set of the candidates, which are the inputs of `problem`; None if that fails."""
+    # Warnings about the model were already issued when the problem was posed.
     with np.errstate(all="ignore"), held_warnings():
         problem = problem.with_inputs([problem.inputs[place] for place in task.places])
         try:
@@ -69,18 +71,18 @@ def refit(problem: Problem, method: Method, task: Task) -> Refit | None:
 
 def _fit(solver: Solver, method: Method, task: Task) -> Fit:
     problem, noise = solver.problem, method.noise
-    hyper, start = first_hyperparameters(solver, method), solver.sizes.nominal
+    hyper, start = initial_hyperparameters(solver, method), solver.sizes.nominal
     if task.thorough or problem.is_affine or not problem.channels:
-        return refined(solver, best_fit(solver, hyper), method.choices)
+        return with_best_families(solver, best_fit(solver, hyper), method.choices)
     least = noise.misfit(start.predicted) if problem.is_complete(start) else np.inf
     for values in task.starts:
         trial = problem.integrate(values)
-        # A rough start may lie in the wrong valley, so it must be clearly better.
+        # An approximate start may lead to a worse local optimum, so it must be clearly better.
         if problem.is_complete(trial) and (misfit := noise.misfit(trial.predicted)) < 0.7 * least:
             start, least = trial, misfit
     if least == np.inf:
         raise NotConvergedError.after(start)
-    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_rough=True)
+    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_approximate=True)
     reached = noise.misfit(fit.iterate.predicted), noise.misfit(fit.posterior.predicted)
     if min(reached) < _PROMISING_MISFIT or not task.places:
         fit = solver.descend(
@@ -91,12 +93,13 @@ def _fit(solver: Solver, method: Method, task: Task) -> Fit:
             scans=fit.posterior.inflation > 1,
         )
         if fit.status:
-            return refined(solver, fit, method.choices)
-    # The evidence of a fit that stopped early must go by the true noise.
+            return with_best_families(solver, fit, method.choices)
+    # A fit that stopped early may still have inflated noise, which its evidence must not use.
     return fit if fit.posterior.inflation == 1 else solver.assess(fit.iterate, fit.hyper)
 
 
 def assessed(places: Hypothesis, fit: Fit, solver: Solver) -> Refit:
+    """Summarise a fit for the search."""
     problem, noise, free = fit.problem, fit.hyper.noise, fit.tuned.posterior
     states, state_std = problem.model_states(fit.iterate), free.state_deviations()
     timescales = [
@@ -107,7 +110,7 @@ def assessed(places: Hypothesis, fit: Fit, solver: Solver) -> Refit:
     return Refit(
         places,
         fit.log_evidence - solver.negativity(fit),
-        fit.misfit * float(np.exp(noise.excess or 0)),
+        fit.misfit * float(np.exp(noise.log_excess or 0)),
         is_at_noise_level(fit, check_residuals(free, fit.residuals)),
         fit.status is not None,
         min(timescales, default=np.inf),

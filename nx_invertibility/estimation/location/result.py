@@ -53,6 +53,8 @@ class Location(RankingText):
     alike : list of frozenset
         The best entry, and the other entries that can explain any data that it can. Several places
         may do that together although each can be told from the others; see `spark`.
+
+        .. versionadded:: 0.3.0
     undetectable : frozenset
         The candidates that affect no sensor. The data say nothing about them; they are in no entry.
     misfit : dict
@@ -65,8 +67,12 @@ class Location(RankingText):
         For each of several runs, the log of how much better the best entry predicts its values
         than does the best that explains other data. Each value is predicted from all the others.
         A negative number speaks against the best entry.
+
+        .. versionadded:: 0.3.0
     warning_codes : list of str
         The code of each of the `warnings`.
+
+        .. versionadded:: 0.3.0
 
     See Also
     --------
@@ -153,6 +159,8 @@ class Location(RankingText):
         """Return a row for each rank from 1: ``places``, ``probability`` and ``misfit``.
 
         The misfit is NaN where the entry was not refitted. It needs the ``pandas`` extra.
+
+        .. versionadded:: 0.3.0
         """
         places, shares = zip(*self.ranking, strict=True)
         columns = {

@@ -1,6 +1,6 @@
-"""A cheap first look at many sets, in the model linearised along one trajectory.
+"""Approximate evidence of many sets of places, in the model linearised along one trajectory.
 
-Sets grow by adding a place to the best smaller ones.
+The search is greedy: it adds one place at a time to the best smaller sets.
 """
 
 from collections.abc import Iterable
@@ -13,16 +13,16 @@ from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothes
 from nx_invertibility.estimation.location.spectral import Assessment, SpectralEvidence
 
 _ROUGH_TIMESCALES, _TIMESCALES = 3, 5
-# So many of the best sets are extended, and are assessed more closely.
+# This many of the best sets are extended, and this many get their hyperparameters refined.
 _EXTENDED, _REFINED = 2, 3
-# In log posterior: a set this far below the best of its size is left alone.
+# A set is not pursued if its log posterior is this far below the best of its size.
 _FAR = 10
 # Of the sets that a sieve has rated, at most so many are assessed.
 _SIEVED = 10
 
 
 class Screen:
-    """The model is linearised along the fit of the `anchor`. `found` has every set assessed."""
+    """The screen along the fit of the set `anchor`. `found` holds every set assessed so far."""
 
     def __init__(
         self, evidence: SpectralEvidence, hypotheses: Hypotheses, anchor: Hypothesis
@@ -40,7 +40,7 @@ class Screen:
         return self._rough | {places: self.gain(places) for places in self.found}
 
     def assessment(self, places: Hypothesis) -> Assessment:
-        """Return a set's entry in `found`, which is made if need be."""
+        """Return a set's entry in `found`, computing it if necessary."""
         if places not in self.found:
             self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
         return self.found[places]
@@ -49,17 +49,18 @@ class Screen:
         """Return by how much a set's log evidence exceeds the anchor's."""
         gain = self.found[places].log_evidence - self.found[self.anchor].log_evidence
         if set(self.anchor) < set(places):
-            # What the screen's coarse inputs miss of the anchor's is no further error.
+            # The screen's coarse inputs miss part of the anchor's input. That part must not count
+            # as a further error.
             gain = min(gain, self.found[places].of_residuals - self._of_residuals)
         return gain
 
     @property
-    def blindness(self) -> float:
-        """How much log evidence the anchor loses, since the screen's inputs are coarse."""
+    def coarseness_loss(self) -> float:
+        """The log evidence that the anchor loses because the screen's inputs are coarse."""
         return max(self._of_residuals - self.found[self.anchor].log_evidence, 0)
 
     def explore(self, size: int) -> None:
-        """Look at sets up to this size."""
+        """Assess sets of up to `size` places."""
         self._extend([()])
         for count in range(2, size + 1):
             self._extend([self.anchor] if len(self.anchor) == count - 1 else [])
@@ -95,7 +96,7 @@ class Screen:
                 if places not in self.found:
                     self.found[places] = self.evidence.assess([place], choices, timescales)
             if rough is not None:
-                # The sieve misses about as much of the others as it did of those assessed.
+                # Correct the sieve's gains by their median error on the sets that were assessed.
                 offsets = [self.gain(places) - rough[place] for place, places in chosen]
                 gains = (rough + np.median(offsets or [self.gain(base)])).tolist()
                 least = max(gains) - 3 * _FAR if base else -np.inf

@@ -27,8 +27,8 @@ def most_telling_state(
     observations, noise = problem.observations, fits[0][0].noise if fits else None
     if noise is None:
         return None
-    deviations = np.sqrt(noise.plain) / noise.transformed(observations.values)[1]
-    peaks = observations.largest(np.abs(observations.values) * noise.counts + deviations)
+    deviations = np.sqrt(noise.base_variances) / noise.transformed(observations.values)[1]
+    peaks = observations.largest(np.abs(observations.values) * noise.is_ordinary + deviations)
     share = np.median([np.mean(deviations[own]) for own in observations.by_sensor] / peaks)
     new_noise = share * np.max(
         [sizes.peaks, *(np.abs(fit.states).max(axis=0) for fit, _ in fits)], axis=0

@@ -27,7 +27,7 @@ from nx_invertibility.estimation.location.spectral import (
     matern_root,
     thinned,
 )
-from nx_invertibility.estimation.observations import Observations
+from nx_invertibility.estimation.measurements import Observations
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.simulation.adjoint import ADJOINT_ERROR

@@ -15,7 +15,7 @@ from scipy import linalg, special
 
 from nx_invertibility.arrays import Floats, triangular_root
 from nx_invertibility.estimation.core.linearisation import Linearisation
-from nx_invertibility.estimation.core.noise.weighting import STATED_WORTH, Noise
+from nx_invertibility.estimation.core.noise.weighting import NOISE_PRIOR_COUNT, Noise
 from nx_invertibility.estimation.core.priors import (
     LONGEST_TIMESCALE,
     TIMESCALE_SPREAD,
@@ -308,9 +308,9 @@ class SpectralEvidence:
 
     def _log_likelihood(self, squares: Floats) -> tuple[Floats, Floats]:
         """Return what replaces ``-squares / 2`` at the best factor on the noise, and that."""
-        weight = self._count + STATED_WORTH
-        factors = np.maximum(np.sqrt((squares + STATED_WORTH) / weight), self._lowest)
-        return -(squares + STATED_WORTH) / factors**2 / 2 - weight * np.log(factors), factors
+        weight = self._count + NOISE_PRIOR_COUNT
+        factors = np.maximum(np.sqrt((squares + NOISE_PRIOR_COUNT) / weight), self._lowest)
+        return -(squares + NOISE_PRIOR_COUNT) / factors**2 / 2 - weight * np.log(factors), factors
 
     def _whitened(self, choices: Mapping[int, Choice]) -> list[_Whitening]:
         key = sorted(choices.items())

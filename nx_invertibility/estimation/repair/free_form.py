@@ -11,10 +11,9 @@ import sympy
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.selection import Choices
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.solver import Fit
-from nx_invertibility.estimation.fitting import PRIORS, Method, fit_problem
+from nx_invertibility.estimation.fitting import PRIORS, Choices, Method, fit_problem
 from nx_invertibility.estimation.location.hypotheses import Hypotheses
 from nx_invertibility.estimation.location.refit import Refit, Task, refit
 from nx_invertibility.estimation.location.search import Search
@@ -136,7 +135,7 @@ def ranking_method(noise: Noise) -> Method:
     """A stated noise may be too small, and all hypotheses go by the same family."""
     is_stated = not all(family.free.any() for family in noise.families)
     nothing = np.zeros(len(noise.observations.sensor_ids), bool)
-    doubted = replace(noise, excess=0.0 if is_stated else None)
+    doubted = replace(noise, log_excess=0.0 if is_stated else None)
     return Method("auto", None, doubted, Choices(PRIORS, nothing, nothing))
 
 

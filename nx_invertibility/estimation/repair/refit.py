@@ -18,7 +18,7 @@ from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
 from nx_invertibility.estimation.core.solver import CONVERGED, Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
 from nx_invertibility.estimation.diagnostics.residuals import check_residuals
-from nx_invertibility.estimation.fitting import Method, first_hyperparameters
+from nx_invertibility.estimation.fitting import Method, initial_hyperparameters
 from nx_invertibility.estimation.location.refit import Refit, assessed
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
 from nx_invertibility.estimation.repair.changes import Guess, changed_problem
@@ -238,7 +238,7 @@ def _fit(
     first = len(scales.channels)
     usual = np.append(scales.channels, np.ones(problem.channels - first))
     solver = Solver(problem, replace(measure_sizes(problem, method.noise, start), usual=usual))
-    hyper = first_hyperparameters(solver, method)
+    hyper = initial_hyperparameters(solver, method)
     spreads = [one.spread for guess in guesses for one in guess.constants]
     for place, prior in enumerate(hyper.priors):
         if first <= prior.channel < problem.channels:
@@ -246,7 +246,9 @@ def _fit(
             hyper = hyper.with_prior(place, _Logarithm(prior.channel, spread, spread, True))
     if not guesses:
         return solver, best_fit(solver, hyper, [start])
-    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_near=not first, is_rough=True)
+    fit = solver.descend(
+        start, hyper, steps=_STEPS_TO_APPROACH, is_near=not first, is_approximate=True
+    )
     reached = min(method.noise.misfit(one.predicted) for one in (fit.iterate, fit.posterior))
     if fit.status != CONVERGED and reached < min(misfit_limit, np.inf if first else LARGE_MISFIT):
         is_near = fit.posterior.inflation == 1

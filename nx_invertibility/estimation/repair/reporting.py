@@ -126,7 +126,7 @@ def _courses(free: FreeForm, method: Method, trials: Sequence[Trial], noise: Noi
         for channel, id in enumerate(fit.problem.inputs):
             inputs[id] = fit.iterate.values[:, channel], deviations[:, channel]
     before = next((trial.predicted for trial in trials if not trial.guesses), None)
-    errors = np.sqrt(noise.plain) / noise.transformed(observations.values)[1]
+    errors = np.sqrt(noise.base_variances) / noise.transformed(observations.values)[1]
     return Courses(
         problem.times,
         problem.starts.tolist(),

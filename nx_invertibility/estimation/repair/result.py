@@ -32,6 +32,8 @@ _MOST_LINES = 6
 class Term:
     """A reaction, or any other term, that a `Repair` adds to the model.
 
+    .. versionadded:: 0.3.0
+
     Attributes
     ----------
     stoichiometry : dict
@@ -92,6 +94,8 @@ class Term:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Repair:
     """One way to change a model. Without `terms` and `parameters`, it is no change.
+
+    .. versionadded:: 0.3.0
 
     Attributes
     ----------
@@ -166,6 +170,8 @@ class Courses(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Repairs(RankingText):
     """The changes that may repair a model; from `suggest_repairs`.
+
+    .. versionadded:: 0.3.0
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checkpoint
-from nx_invertibility.estimation.core.noise.weighting import STATED_WORTH, Noise
+from nx_invertibility.estimation.core.noise.weighting import NOISE_PRIOR_COUNT, Noise
 from nx_invertibility.estimation.problem import Iterate, Problem
 from nx_invertibility.estimation.repair.candidates import Candidates
 from nx_invertibility.estimation.repair.changes import (
@@ -189,13 +189,15 @@ class Screen:
     def _log_likelihood(self, squares: Floats | float) -> Floats:
         """The noise may be larger than stated, as in the refit."""
         variance = self._variance(squares)
-        worth = self._count + STATED_WORTH
+        worth = self._count + NOISE_PRIOR_COUNT
         return np.asarray(
-            -self._trust * ((squares + STATED_WORTH) / variance + worth * np.log(variance)) / 2
+            -self._trust * ((squares + NOISE_PRIOR_COUNT) / variance + worth * np.log(variance)) / 2
         )
 
     def _variance(self, squares: Floats | float) -> Floats:
-        return np.asarray(np.maximum((squares + STATED_WORTH) / (self._count + STATED_WORTH), 1))
+        return np.asarray(
+            np.maximum((squares + NOISE_PRIOR_COUNT) / (self._count + NOISE_PRIOR_COUNT), 1)
+        )
 
     def _log_weight_of(self, guess: Guess, effect: Floats) -> float:
         _, value, centre, spread = guess.constants[0]

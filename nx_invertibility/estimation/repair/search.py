@@ -15,7 +15,7 @@ import numpy as np
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.sizes import Sizes, cut_short
+from nx_invertibility.estimation.core.sizes import Sizes, truncate_iterate
 from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.parallel import results_in_order
 from nx_invertibility.estimation.location.refit import Refit
@@ -101,7 +101,7 @@ class Search:
         problem = self._scales.apply_to(self._screened)
         own = problem.integrate(np.zeros((len(zeros), problem.channels)))
         try:
-            self._explore(cut_short(problem, own, len(self._sizes.linear.kinds)), zeros)
+            self._explore(truncate_iterate(problem, own, len(self._sizes.linear.kinds)), zeros)
         except NotConvergedError:
             return
         self._fit_related()

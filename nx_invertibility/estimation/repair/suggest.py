@@ -17,7 +17,7 @@ from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.estimation.fitting import PenaltyName
 from nx_invertibility.estimation.location.hypotheses import Hypotheses
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.posing import FitOptions, pose_search, require_count
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_search, require_count
 from nx_invertibility.estimation.repair.candidates import (
     places_of_terms,
     repair_candidates,
@@ -70,6 +70,8 @@ def suggest_repairs(
     progress: bool | None = None,
 ) -> Repairs:
     """Find the missing reaction, or the wrong parameter, of a model that misfits its data.
+
+    .. versionadded:: 0.3.0
 
     Parameters
     ----------
@@ -153,7 +155,7 @@ def suggest_repairs(
 
     References
     ----------
-    .. [1] D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4(3), 415-447 (1992).
+    .. [1] MacKay (1992). Bayesian interpolation. Neural Computation 4, 415-447.
 
     Examples
     --------

@@ -31,8 +31,12 @@ def misfit_under(found: Refit, noise: Noise) -> float:
     """An estimated noise grows with the residuals, so it is replaced by the best fit's `noise`."""
     if not noise.is_estimated:
         return found.misfit
-    excess = (noise.excess or 0) - (found.noise.excess or 0)
-    return float(found.misfit * np.exp(excess) * np.sqrt(np.mean(found.noise.plain / noise.plain)))
+    excess = (noise.log_excess or 0) - (found.noise.log_excess or 0)
+    return float(
+        found.misfit
+        * np.exp(excess)
+        * np.sqrt(np.mean(found.noise.base_variances / noise.base_variances))
+    )
 
 
 def judge(
@@ -44,7 +48,7 @@ def judge(
     if inputs:
         found, odds = inputs[0]
         if odds > _CLEARLY_BETTER or (found.at_noise_level and not best.refit.at_noise_level):
-            monitor.lead_with(
+            monitor.warn_first(
                 f"No formula in the library fits. A free input on {_places(free, found)} explains "
                 f"the data clearly better, {_misfits(found, best, noise)}. Try more terms or "
                 "another library. The ranking only says what comes nearest.",
@@ -53,7 +57,7 @@ def judge(
             )
             return False
     if not best.refit.at_noise_level:
-        monitor.lead_with(
+        monitor.warn_first(
             "No formula in the library fits, and no free input either: at a misfit of "
             f"{misfit_under(best.refit, noise):.3g}, the residuals do not look like noise. The "
             "model errs in more places, its initial state is off, or the noise is larger. The "

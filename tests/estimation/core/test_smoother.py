@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, signal, stats
 
 import nx_invertibility as nxi
-from nx_invertibility.estimation.core import smoother, sweep
 from nx_invertibility.estimation.core.bounds import bounded, truncated
 from nx_invertibility.estimation.core.linearisation import linearise
 from nx_invertibility.estimation.core.priors import Constant, Rough, Smooth
-from nx_invertibility.estimation.core.smoother import Hyperparameters, Posterior
-from nx_invertibility.estimation.posing import FitOptions, pose_fit
+from nx_invertibility.estimation.core.smoothing import smoother, sweep
+from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 
 def correlation(prior, times):

@@ -18,7 +18,7 @@ from nx_invertibility.estimation.core.sensor_responses import (
 )
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.location import search, sieve
-from nx_invertibility.estimation.posing import pose
+from nx_invertibility.estimation.posing.pose import pose
 from nx_invertibility.models.simulation import krylov
 
 pytestmark = pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")

@@ -1,1 +1,1 @@
-"""Measurement noise: its `families`, the `weighting` of the data by them, and `outliers`."""
+"""Measurement noise: its `families`, the `weighting` of the data, and `outliers`."""

@@ -1,4 +1,8 @@
-"""One class for each family of noise. It gives the variance of a value at a prediction."""
+"""One class for each family of noise, which gives a value's variance from its prediction.
+
+Residuals may be taken of ``asinh(value / cofactor)``. That is linear below the *cofactor* and
+logarithmic above it; an infinite cofactor stands for no transformation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,45 +17,48 @@ from nx_invertibility.estimation.core.priors import log_scale_prior
 from nx_invertibility.estimation.core.scale_mixtures import log_normal, mixture_likelihood
 from nx_invertibility.estimation.data.differences import rounding_error
 
-# Below this share of its datum, a logarithm turns into a straight line, so that it has a value.
-_LOGARITHM_KNEE = 1e-4
-# A count that is predicted to be smaller weighs as if this many were expected.
-_LEAST_COUNT = 0.1
-_MOST_SCORING_STEPS = 20
+# The cofactor of lognormal noise, as a share of the datum. Unlike the logarithm, asinh is defined
+# for predictions of zero and below.
+_LOG_COFACTOR = 1e-4
+# Smaller expected counts are raised to this, so that their weights stay finite.
+_MIN_COUNT = 0.1
+_MAX_SCORING_STEPS = 20
 
 
 class Mixture(NamedTuple):
-    """Gaussians with these `variances` and `weights`, whose mixture has the variance 1."""
+    """A mixture of zero-mean Gaussians with these `variances` and `weights`; its variance is 1."""
 
     variances: Floats
     weights: Floats
 
     @classmethod
     def of(cls, log_density: Callable[[Floats], Floats], lowest: float, highest: float) -> Self:
-        """Discretise the distribution of the variance, whose logarithm has this log density."""
+        """Discretise a distribution of the variance v, given the log density of log v."""
         variances = np.geomspace(lowest, highest, 14)
         weights = special.softmax(log_density(variances))
         return cls(variances / (weights @ variances), weights)
 
 
 class Cavities(NamedTuple):
-    """What all other data say of each value: its `distances` from their prediction, and `doubts`.
+    """The leave-one-out prediction of each value.
 
-    The doubt is the variance of that prediction. `predicted` is the fit to all data.
+    `distances` are the values minus those predictions, and `cavity_variances` are the predictions'
+    variances. `predicted` is the fit to all data.
     """
 
     distances: Floats
-    doubts: Floats
+    cavity_variances: Floats
     predicted: Floats
 
 
 @dataclass(frozen=True)
 class Family:
-    """The noise of the observations at `entries`.
+    """The noise of the observations at `entries`. This base class is normal noise.
 
-    `parameters` are logarithms, and those that are `free` are chosen by the evidence, between
-    `lowest` and `highest`; their hyperpriors peak at `usual`. `stated` is a factor for each value.
-    A `formula` gives the deviations instead, from the parameters' values and the prediction.
+    `parameters` are logarithms. The evidence chooses those marked `free`, between `lowest` and
+    `highest`, under hyperpriors centred on `usual`. `stated` has a factor on each value's standard
+    deviation. A `formula`, if given, computes the standard deviations from ``exp(parameters)`` and
+    the predictions.
     """
 
     name: ClassVar[str] = "normal"
@@ -67,32 +74,32 @@ class Family:
     formula: Callable[[Floats, Floats], Floats] | None = None
 
     @staticmethod
-    def suits(values: Floats, counts: NDArray[np.bool_]) -> bool:
-        """Say whether this family can have such values. Limits and outliers do not count."""
+    def suits(values: Floats, is_ordinary: NDArray[np.bool_]) -> bool:
+        """Return whether this family can produce such values."""
         return True
 
     @property
     def is_scaled(self) -> bool:
-        """Whether all parameters are estimated, and proportional to the deviation."""
+        """Whether all parameters are estimated, and scale with the standard deviation."""
         return self.formula is None and bool(self.free.all())
 
     @property
     def is_plain(self) -> bool:
-        """Whether the weights are the same for any fit, but for one factor."""
+        """Whether the weights are independent of the fit, up to one common factor."""
         return self.formula is None and len(self.mixture.weights) == 1
 
     def variances(self, predicted: Floats) -> Floats:
-        """Return the variance of each value, or of its logarithm where there are `knees`."""
+        """Return the variance of each value, after any transformation."""
         if self.formula is not None:
             return self.formula(np.exp(self.parameters), predicted) ** 2
         return np.asarray((np.exp(self.parameters[0]) * self.stated) ** 2)
 
-    def knees(self, values: Floats) -> Floats | float:
-        """Residuals are taken of ``asinh(value / knee)``, which is a logarithm above the knee."""
+    def cofactors(self, values: Floats) -> Floats | float:
+        """Return the cofactor of each value's transformation."""
         return np.inf
 
-    def stabilising_knee(self) -> float:
-        """Return the knee that would make the variance about the same for all values."""
+    def stabilising_cofactor(self) -> float:
+        """Return the cofactor that would give all values about the same variance."""
         return np.inf
 
     def log_density_ratio(self, values: Floats, predicted: Floats, variances: Floats) -> float:
@@ -103,46 +110,51 @@ class Family:
         return float(log_scale_prior(self.parameters - self.usual)[self.free].sum())
 
     def moved(self, changes: Floats | float) -> Self:
-        """Change the free parameters, within their range."""
+        """Add `changes` to the free parameters, within their range."""
         moved = np.clip(self.parameters + changes, self.lowest, self.highest)
         return replace(self, parameters=np.where(self.free, moved, self.parameters))
 
-    def fitted(self, cavities: Cavities, counts: NDArray[np.bool_]) -> tuple[Self, float]:
-        """Maximise the likelihood of the values that `counts`, each given all others.
+    def fitted(self, cavities: Cavities, is_ordinary: NDArray[np.bool_]) -> tuple[Self, float]:
+        """Maximise the leave-one-out likelihood of the ordinary values; also return the maximum.
 
-        That has the gradient of the evidence. The maximum is returned too.
+        Its gradient with respect to the parameters equals that of the evidence.
         """
-        distances, doubts = cavities.distances[counts], cavities.doubts[counts]
+        distances, cavity_variances = (
+            cavities.distances[is_ordinary],
+            cavities.cavity_variances[is_ordinary],
+        )
         scales, weights = self.mixture
 
-        def rated(family: Self) -> tuple[float, Floats, Floats]:
-            variances = family.variances(cavities.predicted)[counts]
+        def evaluate(family: Self) -> tuple[float, Floats, Floats]:
+            variances = family.variances(cavities.predicted)[is_ordinary]
             terms, shares = mixture_likelihood(
-                distances, doubts, np.outer(variances, scales), weights
+                distances, cavity_variances, np.outer(variances, scales), weights
             )
             return float(terms.sum()) + family.log_hyperprior(), variances, shares
 
-        best, (score, variances, shares) = self, rated(self)
-        for _ in range(_MOST_SCORING_STEPS if self.free.any() else 0):
-            # Fisher scoring, with the variances' derivatives by differences.
-            nudged = (
+        best, (score, variances, shares) = self, evaluate(self)
+        for _ in range(_MAX_SCORING_STEPS if self.free.any() else 0):
+            # Fisher scoring, with the derivatives of the variances by finite differences.
+            perturbed = (
                 replace(best, parameters=best.parameters + 1e-4 * unit)
                 for unit in np.eye(len(self.free))[self.free]
             )
-            slopes = np.array([one.variances(cavities.predicted)[counts] for one in nudged])
+            slopes = np.array([one.variances(cavities.predicted)[is_ordinary] for one in perturbed])
             slopes = (slopes - variances) / 1e-4
-            totals = np.outer(variances, scales) + doubts[:, None]
-            pull = np.sum(shares * scales / totals * (distances[:, None] ** 2 / totals - 1), 1) / 2
-            firmness = np.sum(shares * (scales / totals) ** 2, axis=1) / 2
-            gradient = slopes @ pull - np.tanh(best.parameters - self.usual)[self.free]
+            totals = np.outer(variances, scales) + cavity_variances[:, None]
+            by_variance = (
+                np.sum(shares * scales / totals * (distances[:, None] ** 2 / totals - 1), 1) / 2
+            )
+            curvatures = np.sum(shares * (scales / totals) ** 2, axis=1) / 2
+            gradient = slopes @ by_variance - np.tanh(best.parameters - self.usual)[self.free]
             step = np.zeros(len(self.free))
-            information = (slopes * firmness) @ slopes.T + np.eye(len(slopes))
+            information = (slopes * curvatures) @ slopes.T + np.eye(len(slopes))
             step[self.free] = np.linalg.solve(information, gradient)
             if not gradient @ step[self.free] > 1e-3:
                 break
             step = np.log(np.maximum(1 + 2 * step, 0.01)) / 2
             for share in (1, 0.3, 0.1):
-                if (found := rated(trial := best.moved(share * step)))[0] > score:
+                if (found := evaluate(trial := best.moved(share * step)))[0] > score:
                     best, (score, variances, shares) = trial, found
                     break
             else:
@@ -176,11 +188,11 @@ class LogNormal(Family):
     name = "lognormal"
 
     @staticmethod
-    def suits(values: Floats, counts: NDArray[np.bool_]) -> bool:
+    def suits(values: Floats, is_ordinary: NDArray[np.bool_]) -> bool:
         return bool((values > 0).all())  # Even a limit or an outlier needs its logarithm.
 
-    def knees(self, values: Floats) -> Floats:
-        return _LOGARITHM_KNEE * values
+    def cofactors(self, values: Floats) -> Floats:
+        return _LOG_COFACTOR * values
 
 
 class LogLaplace(LogNormal):
@@ -200,7 +212,7 @@ class Combined(Family):
         relative: Floats = (np.exp(self.parameters[1]) * predicted) ** 2
         return super().variances(predicted) + relative
 
-    def stabilising_knee(self) -> float:
+    def stabilising_cofactor(self) -> float:
         return float(np.exp(self.parameters[0] - self.parameters[1]) * np.median(self.stated))
 
 
@@ -211,17 +223,17 @@ class Poisson(Family):
     is_scaled = is_plain = False
 
     @staticmethod
-    def suits(values: Floats, counts: NDArray[np.bool_]) -> bool:
-        return bool(((values >= 0) & (values == np.round(values)))[counts].all())
+    def suits(values: Floats, is_ordinary: NDArray[np.bool_]) -> bool:
+        return bool(((values >= 0) & (values == np.round(values)))[is_ordinary].all())
 
     def variances(self, predicted: Floats) -> Floats:
-        return np.maximum(predicted, _LEAST_COUNT)
+        return np.maximum(predicted, _MIN_COUNT)
 
-    def stabilising_knee(self) -> float:
+    def stabilising_cofactor(self) -> float:
         return 1.0
 
     def log_density_ratio(self, values: Floats, predicted: Floats, variances: Floats) -> float:
-        exact = self._log_probabilities(values, np.maximum(predicted, _LEAST_COUNT))
+        exact = self._log_probabilities(values, np.maximum(predicted, _MIN_COUNT))
         return float(np.sum(exact - log_normal(values - predicted, variances)))
 
     def _log_probabilities(self, counts: Floats, means: Floats) -> Floats:
@@ -253,9 +265,9 @@ FAMILIES: dict[str, type[Family]] = {
 def estimated_family(
     kind: type[Family], entries: NDArray[np.intp], values: Floats, level: float, lowest: float
 ) -> Family:
-    """Return a family with free parameters, whose typical deviation is about the `level`.
+    """Return a family with free parameters, whose typical standard deviation is about `level`.
 
-    The deviation is not to fall below `lowest`.
+    `lowest` is the smallest standard deviation allowed.
     """
     typical = float(np.sqrt(np.mean(values**2))) or level
     share, least_share = np.clip(level / typical, 1e-6, 0.5), min(lowest / typical, 1e-3)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.observations import Observations
+from nx_invertibility.estimation.measurements import Observations
 
 # The median absolute value of a standard normal number.
 NORMAL_MEDIAN = 0.6745

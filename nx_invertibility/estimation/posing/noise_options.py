@@ -32,11 +32,11 @@ from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.conditions import Measurement, NoiseFormula
 
 NOISE_MODELS = ("auto", *FAMILIES)
-# Exact data show no noise. It is taken to be at least these shares of their range and their peak.
-_LEAST_OF_RANGE, _LEAST_OF_PEAK = 1e-7, 1e-9
-# The evidence lowers the noise that the differences show to this share of the range at most.
+# Exact data show no noise, so it is taken to be at least these shares of their range and peak.
+_MIN_OF_RANGE, _MIN_OF_PEAK = 1e-7, 1e-9
+# The evidence may lower the first estimate of the noise only down to this share of the range.
 _GRID_ERROR = 2e-4
-# A share of the prediction holds down to this share of the peak.
+# Relative noise stays constant for predictions below this share of the peak.
 _RANGE = 1e-6
 _PETAB_FAMILIES = {
     (False, "normal"): Family,
@@ -46,10 +46,13 @@ _PETAB_FAMILIES = {
 }
 
 
-def first_noise(
+def initial_noise(
     problem: Problem, records: Sequence[Record], noise_model: Any
 ) -> tuple[Noise, NDArray[np.bool_], NDArray[np.bool_]]:
-    """Also return for each sensor whether its family is open, and whether outliers are rejected."""
+    """Return the noise before any fit, and two flags for each sensor.
+
+    The flags say whether the evidence chooses its family, and whether its outliers are rejected.
+    """
     observations, models = problem.observations, _by_sensor(problem, noise_model)
     shares = {id: share for record in records for id, share in record.shares.items()}
     rows = _petab_rows(problem, records)
@@ -113,6 +116,7 @@ def _by_sensor(problem: Problem, given: Any) -> dict[Any, str]:
 
 
 def _given(problem: Problem, sensor: int, kind: type[Family], share: float | None) -> Family:
+    """Return the family of a sensor whose noise is given, as deviations or as a `share`."""
     observations, id = problem.observations, problem.sensors[sensor]
     entries = observations.by_sensor[sensor]
     stated, values = observations.deviations[entries], observations.values[entries]
@@ -144,6 +148,7 @@ def _share_of_prediction(share: float, least: float, factor: Floats, predicted: 
 
 
 def _estimated(problem: Problem, sensor: int, kind: type[Family]) -> Family:
+    """Return the family of a sensor whose noise is not given, with a first estimate."""
     observations = problem.observations
     entries = observations.by_sensor[sensor]
     if kind is Poisson:
@@ -157,8 +162,8 @@ def _estimated(problem: Problem, sensor: int, kind: type[Family]) -> Family:
     times, values = problem.serial_times[observations.knots[own]], observations.values[own]
     level = scatter(problem.sensors[sensor], times, values)
     ordinary = values[~_gross_in_each_run(problem, own, values, np.full(len(own), level))]
-    lowest = _LEAST_OF_RANGE * np.ptp(ordinary) + _LEAST_OF_PEAK * np.abs(ordinary).max()
-    # Rounding, and inputs that are straight between the knots, leave errors in any data.
+    lowest = _MIN_OF_RANGE * np.ptp(ordinary) + _MIN_OF_PEAK * np.abs(ordinary).max()
+    # Even exact data differ from the fit, by rounding and because the inputs are piecewise linear.
     lowest = max(lowest, min(level, max(rounding_error(ordinary), _GRID_ERROR * np.ptp(ordinary))))
     return estimated_family(kind, entries, ordinary, max(level, lowest), lowest or level * 1e-7)
 
@@ -190,6 +195,7 @@ def _petab_family(row: Measurement) -> type[Family]:
 
 
 def _to_natural(row: Measurement) -> float:
+    """Return the factor that converts a row's standard deviation to the natural logarithm."""
     return float(np.log(10)) if row.transformation == "log10" else 1.0
 
 
@@ -231,7 +237,7 @@ class _NoiseFormulas:
 def _formula_families(
     problem: Problem, rows: list[Measurement], entries: NDArray[np.intp]
 ) -> list[Family]:
-    """Rows that share a sensor or an estimated parameter of the noise form one family."""
+    """Return one family for each group of rows that share a sensor or a noise parameter."""
     links = nx.Graph()
     for entry in entries.tolist():
         row = rows[entry]

@@ -1,8 +1,4 @@
-"""The mean, the variances and the evidence of a linearised problem under Gaussian priors.
-
-Two recursions compute the same: the compiled one in `sweep` goes knot by knot, and that in `blocks`
-takes many knots at once, which pays for many states. Both take time linear in the knots.
-"""
+"""The posterior mean, variances and evidence of a linearised problem under Gaussian priors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,21 +8,30 @@ from typing import Self
 import numpy as np
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.background_smoother import BackgroundSmoother
-from nx_invertibility.estimation.core.blocks import BlockSmoother, Moments, are_blocks_faster
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.priors import Prior
-from nx_invertibility.estimation.core.shared_smoother import SharedSmoother
-from nx_invertibility.estimation.core.sweep import Pulls, Sweep
+from nx_invertibility.estimation.core.priors import Penalty, Prior
+from nx_invertibility.estimation.core.smoothing.background_smoother import BackgroundSmoother
+from nx_invertibility.estimation.core.smoothing.blocks import (
+    BlockSmoother,
+    Moments,
+    are_blocks_faster,
+)
+from nx_invertibility.estimation.core.smoothing.shared_smoother import SharedSmoother
+from nx_invertibility.estimation.core.smoothing.sweep import PseudoData, Sweep
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """All that makes a linearised problem Gaussian: the priors, and the noise."""
+    """The priors and the noise, which together make a linearised problem Gaussian."""
 
     priors: tuple[Prior, ...]
     noise: Noise
+
+    @property
+    def has_penalty(self) -> bool:
+        """Whether the inputs have one of the paper's penalties."""
+        return any(isinstance(prior, Penalty) for prior in self.priors)
 
     def with_prior(self, place: int, prior: Prior) -> Self:
         return replace(self, priors=(*self.priors[:place], prior, *self.priors[place + 1 :]))
@@ -35,7 +40,8 @@ class Hyperparameters:
 class Posterior:
     """The posterior with all noise multiplied by `inflation`. Each part is computed on demand.
 
-    `weights` has the weight of each observation, for a residual in its sensor's own units.
+    `weights` (observations,) are the inverse standard deviations in the sensors' units, without the
+    inflation. `pseudo_data` add bounds or damping.
     """
 
     def __init__(
@@ -43,9 +49,14 @@ class Posterior:
         linear: Linearisation,
         hyper: Hyperparameters,
         inflation: float = 1,
-        pulls: Sequence[Pulls] = (),
+        pseudo_data: Sequence[PseudoData] = (),
     ) -> None:
-        self.linear, self.hyper, self.inflation, self.pulls = linear, hyper, inflation, tuple(pulls)
+        self.linear, self.hyper, self.inflation, self.pseudo_data = (
+            linear,
+            hyper,
+            inflation,
+            tuple(pseudo_data),
+        )
         predicted, noise = linear.iterate.predicted, hyper.noise
         origins, slopes = noise.transformed(predicted)
         self.weights: Floats = noise.weights[: len(predicted)] * slopes
@@ -55,51 +66,52 @@ class Posterior:
         """Return the recursion that goes knot by knot, through one run after the other."""
         assert not self.linear.problem.shares_inputs
         return Sweep(
-            self.linear, self.hyper.priors, self.weights / self.inflation, self._gaps, self.pulls
+            self.linear,
+            self.hyper.priors,
+            self.weights / self.inflation,
+            self._gaps,
+            self.pseudo_data,
         )
 
     def _recursion(self) -> Sweep | BlockSmoother | SharedSmoother:
-        if self.linear.problem.shares_inputs:
-            weights = self.weights / self.inflation
-            return SharedSmoother(self.linear, self.hyper.priors, weights, self._gaps, self.pulls)
-        if self.linear.problem.background:
-            return BackgroundSmoother(
-                self.linear, self.hyper.priors, self.weights / self.inflation, self._gaps
-            )
-        if self.pulls or not are_blocks_faster(self.linear, self.hyper.priors):
+        linear, priors = self.linear, self.hyper.priors
+        data = self.weights / self.inflation, self._gaps
+        if linear.problem.shares_inputs:
+            return SharedSmoother(linear, priors, *data, self.pseudo_data)
+        if linear.problem.background:
+            return BackgroundSmoother(linear, priors, *data)
+        if self.pseudo_data or not are_blocks_faster(linear, priors):
             return self.sweep()
-        return BlockSmoother(
-            self.linear, self.hyper.priors, self.weights / self.inflation, self._gaps
-        )
+        return BlockSmoother(linear, priors, *data)
 
     @cached_property
     def innovations(self) -> tuple[Floats, Floats]:
-        """Each value's distance from its forecast, over its deviation; and the log of its variance.
+        """The standardised one-step prediction errors, and the logs of their variances.
 
-        The evidence needs no more. Blocks may rotate the values among each other, so a single entry
-        need not belong to one observation; for that, see `forecast_errors`.
+        They determine the evidence. The block recursion may rotate them among each other, so an
+        entry need not belong to one observation; for that, see `forecast_errors`.
         """
         innovations, log_variances = self._recursion().innovations()
-        if not self.pulls:
+        if not self.pseudo_data:
             log_variances += self.hyper.noise.log_variances[: len(self.weights)]
         return innovations, log_variances
 
     def forecast_errors(self) -> Floats:
-        """Return each observation's standardised distance from the forecast by the earlier ones."""
-        # Noise on all nodes has no recursion in time, and the residuals come nearest. So they do
-        # for shared inputs, where no run comes before another.
+        """Return each observation's standardised error of prediction from the earlier ones."""
+        # With background noise or shared inputs the observations have no order, so the residuals
+        # stand in.
         if self.linear.problem.background or self.linear.problem.shares_inputs:
             return self.residuals
         return self.sweep().innovations()[0]
 
     @property
     def objective(self) -> float:
-        """The least sum of squared residuals and squared shocks."""
+        """The minimum of the sum of squared residuals and squared shocks."""
         return float(self.innovations[0] @ self.innovations[0])
 
     @cached_property
     def score(self) -> float:
-        """The log of the evidence, times the hyperparameters' prior density."""
+        """The log evidence plus the log density of the hyperpriors."""
         steps, log_variances = self.linear.problem.steps, self.innovations[1]
         score = -(self.objective + log_variances.sum() + len(log_variances) * np.log(2 * np.pi)) / 2
         score += self.hyper.noise.log_hyperprior
@@ -116,7 +128,7 @@ class Posterior:
         return variance
 
     def state_deviations(self) -> Floats:
-        """Return the standard deviations of the model's states, with a row for each knot."""
+        """Return the standard deviations of the model's states, of shape (knots, states)."""
         problem, order = self.linear.problem, self.linear.order
         deviations = np.zeros((len(self.linear.kinds), len(problem.names.states)))
 
@@ -133,7 +145,7 @@ class Posterior:
 
     @cached_property
     def residuals(self) -> Floats:
-        """The data less the fit, over the true noise. Correlated noise is part of that fit."""
+        """The standardised residuals, without inflation. Correlated noise is part of the fit."""
         return (self._gaps - self.mean.sensors) * self.weights
 
     @cached_property
@@ -153,7 +165,7 @@ class Posterior:
 
     @property
     def columns(self) -> list[slice]:
-        """The shocks of each prior."""
+        """The columns of the shocks that belong to each prior."""
         ends = np.cumsum([0, *(prior.order for prior in self.hyper.priors)]).tolist()
         return list(map(slice, ends, ends[1:]))
 
@@ -162,7 +174,7 @@ class Posterior:
         return np.array([np.sum(self.mean.shocks[:, own] ** 2) for own in self.columns])
 
     def degrees_of_freedom(self) -> Floats:
-        """Return, for each prior, how many independent numbers the data determine."""
+        """Return, for each prior, the effective number of parameters that the data determine."""
         return np.array([np.sum(1 - self.variance.shocks[:, own]) for own in self.columns]).clip(0)
 
     def noise_energy(self) -> float:
@@ -178,12 +190,12 @@ class Posterior:
 
     @property
     def misfit(self) -> float:
-        """The predicted root mean square of the residuals over the true noise."""
+        """The misfit that the linearised model predicts, without inflation."""
         squares = self.residuals @ self.residuals + self.noise_energy()
         return float(np.sqrt(squares / self.hyper.noise.count(len(self.residuals))))
 
     def cavities(self) -> tuple[Floats, Floats]:
-        """Return the mean and variance of each observed sensor, given all other values."""
+        """Return the mean and variance of each observation's leave-one-out prediction."""
         variances = self.variance.sensors
         rest = np.maximum(1 - variances * (self.weights / self.inflation) ** 2, 1e-12)
         changes = self.mean.sensors - self.residuals / self.weights * (1 / rest - 1)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from nx_invertibility.arrays import Floats, triangular_root
-from nx_invertibility.estimation.core.blocks import Block, BlockSmoother, Moments
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.priors import Prior
+from nx_invertibility.estimation.core.smoothing.blocks import Block, BlockSmoother, Moments
 
 
 class BackgroundSmoother(BlockSmoother):

@@ -11,16 +11,20 @@ import numpy as np
 from nx_invertibility.arrays import Floats, finite_number
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation import experiment as public
-from nx_invertibility.estimation.core.selection import Choices
 from nx_invertibility.estimation.core.sensor_responses import with_background
 from nx_invertibility.estimation.data.records import NoiseLevels, Record
 from nx_invertibility.estimation.data.runs import about, read_records
 from nx_invertibility.estimation.diagnostics.model import warn_of_forgotten_inputs
-from nx_invertibility.estimation.fitting import PENALTIES, PRIORS, Method
-from nx_invertibility.estimation.grids import Sampling, Window, course_grid, way_to_rest, window
-from nx_invertibility.estimation.measurements import Measurements
-from nx_invertibility.estimation.noise_options import first_noise
-from nx_invertibility.estimation.observations import Observations
+from nx_invertibility.estimation.fitting import PENALTIES, PRIORS, Choices, Method
+from nx_invertibility.estimation.measurements import Measurements, Observations
+from nx_invertibility.estimation.posing.grids import (
+    Sampling,
+    Window,
+    course_grid,
+    way_to_rest,
+    window,
+)
+from nx_invertibility.estimation.posing.noise_options import initial_noise
 from nx_invertibility.estimation.problem import Problem, Run
 from nx_invertibility.estimation.unknowns import (
     Bounds,
@@ -151,10 +155,10 @@ def pose_fit(
         process_noise=options.process_noise,
         shared_inputs=options.shared_inputs,
     )
-    first, chooses_noise, rejects = first_noise(problem, records, options.noise_model)
+    first, chooses_noise, rejects = initial_noise(problem, records, options.noise_model)
     slopes = first.transformed(problem.observations.values)[1]
-    peaks = problem.observations.largest(np.abs(problem.observations.values) * first.counts)
-    deviations = np.sqrt(first.plain) / slopes
+    peaks = problem.observations.largest(np.abs(problem.observations.values) * first.is_ordinary)
+    deviations = np.sqrt(first.base_variances) / slopes
     precision = min(
         np.mean(deviations[own]) / (peak + np.mean(deviations[own]))
         for own, peak in zip(problem.observations.by_sensor, peaks, strict=True)

@@ -1,4 +1,4 @@
-"""Refusing a question that no data could answer."""
+"""The check, before any fit, that the sensors can determine the inputs at all."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,20 +11,24 @@ from nx_invertibility.algorithms.explanation import remedy
 from nx_invertibility.algorithms.invertibility import structural_invertibility
 from nx_invertibility.errors import NotInvertibleError, warn
 from nx_invertibility.estimation.problem import Problem
-from nx_invertibility.models.criteria.matroids import rank_increasing_items as raising
+from nx_invertibility.models.criteria.matroids import rank_increasing_items
 from nx_invertibility.models.criteria.oracle import ModelRank
 from nx_invertibility.models.influence import influence_graph
 from nx_invertibility.wording import listing
 
 # Past this many states, those nearest to the inputs are tried as further sensors.
-_MOST_CANDIDATES = 100
+_MAX_CANDIDATES = 100
 
 
 def require_invertible(problem: Problem) -> None:
-    """Ask the equations; if they refuse, say why, by the influence graph where that can."""
+    """Raise NotInvertibleError if the equations are not invertible, naming helpful sensors.
+
+    The message uses the influence graph where that already shows the cause.
+    """
     model, names = problem.runs[0].experiment.model, problem.names
     inputs, sensors = problem.inputs, problem.sensors
-    # The model's value of these, perhaps 0, does not hold. So they count as measured inputs.
+    # These parameters do not keep the model's value, which may be 0. So they count as measured
+    # inputs.
     free = problem.varied_parameters
 
     @cache
@@ -49,7 +53,7 @@ def require_invertible(problem: Problem) -> None:
     graph = influence_graph(model, inputs=inputs, sensors=sensors)
     structure = structural_invertibility(graph, inputs, sensors)
     if not structure:
-        # Its own advice, the last line, may name a column of B, which nobody can measure.
+        # Drop the result's last line: its advice may name a column of B, which cannot be measured.
         verdict = str(structure).rpartition("\n")[0]
         helpful = [node for node in structure.helpful_sensors if node in measurable]
         raise NotInvertibleError(
@@ -58,10 +62,12 @@ def require_invertible(problem: Problem) -> None:
     reached = [
         node for layer in nx.bfs_layers(graph, list(inputs)) for node in layer if node in measurable
     ]
-    near = set(reached[: len(inputs) + _MOST_CANDIDATES])
+    near = set(reached[: len(inputs) + _MAX_CANDIDATES])
     candidates = [node for node in graph if node in near]
     ranks = ModelRank(model, inputs, [*sensors, *candidates])
-    helpful = list(raising(lambda chosen: ranks.rank(inputs, chosen), list(sensors), candidates))
+    helpful = list(
+        rank_increasing_items(lambda chosen: ranks.rank(inputs, chosen), list(sensors), candidates)
+    )
     raise NotInvertibleError(_message(str(algebra), len(inputs) - algebra.rank, helpful), algebra)
 
 

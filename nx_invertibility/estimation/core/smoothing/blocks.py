@@ -27,10 +27,11 @@ _KEPT_UNROLLINGS = 256
 
 
 class Moments(NamedTuple):
-    """Means or variances: of the channels and shocks at each knot, and of each observed sensor.
+    """Posterior means, or posterior variances.
 
-    The sensors count from the iterate. `states` has the changes of the integrated state, and no
-    variances.
+    The shapes are: `channels` (knots, channels), `shocks` (knots, shocks), `sensors`
+    (observations,) and `states` (knots, integrated states). Sensors and states are changes from the
+    iterate. Variances of the states are not stored.
     """
 
     channels: Floats
@@ -51,7 +52,7 @@ class Moments(NamedTuple):
 
 
 def are_blocks_faster(linear: Linearisation, priors: Sequence[Prior]) -> bool:
-    """Both ways give the same results."""
+    """Return whether this recursion is faster than `Sweep`. Both give the same results."""
     work = linear.order**2 * (linear.order + 2 * len(linear.knots) / len(linear.kinds))
     return bool(priors) and (work > _COST_OF_A_KNOT * len(priors) ** 2 or not is_compiled())
 
@@ -84,7 +85,7 @@ class _Step(NamedTuple):
 
 
 class BlockSmoother:
-    """The data say that ``weights * (gaps - change of the sensors)`` is standard normal."""
+    """The filter and smoother for ``weights * (gaps - change of the sensors) ~ N(0, 1)``."""
 
     def __init__(
         self,

@@ -14,10 +14,14 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats, triangular_root
 from nx_invertibility.checkpoints import checkpoint
-from nx_invertibility.estimation.core.blocks import BlockSmoother, Moments, are_blocks_faster
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.priors import Prior
-from nx_invertibility.estimation.core.sweep import Pulls, Sweep
+from nx_invertibility.estimation.core.smoothing.blocks import (
+    BlockSmoother,
+    Moments,
+    are_blocks_faster,
+)
+from nx_invertibility.estimation.core.smoothing.sweep import PseudoData, Sweep
 from nx_invertibility.estimation.problem import Iterate
 
 # A direction is dropped if it moves no state by more than this share of what the inputs do.
@@ -117,7 +121,7 @@ class _SideBySide:
 
 
 class SharedSmoother:
-    """Takes and returns what a `Sweep` does. The shocks go by the problem's steps."""
+    """The same interface as `Sweep`, except that the shocks have a row for each shared step."""
 
     def __init__(
         self,
@@ -125,14 +129,14 @@ class SharedSmoother:
         priors: Sequence[Prior],
         weights: Floats,
         gaps: Floats,
-        pulls: Sequence[Pulls],
+        pseudo_data: Sequence[PseudoData],
     ) -> None:
         problem = linear.problem
         key = "side by side", *sorted({one.channel for one in priors} & {*range(problem.channels)})
         if key not in linear.cache:
             linear.cache[key] = _SideBySide(linear, priors)
         self._joint: _SideBySide = linear.cache[key]
-        self._linear, self._has_pulls, joint = linear, bool(pulls), self._joint
+        self._linear, self._has_pseudo_data, joint = linear, bool(pseudo_data), self._joint
         self._copies = [
             [replace(prior, channel=channel) for channel in self._channels_of(prior.channel)]
             for prior in priors
@@ -141,33 +145,37 @@ class SharedSmoother:
         data = weights[joint.order], (gaps + joint.at_iterate)[joint.order]
         self._recursion: Sweep | BlockSmoother = (
             BlockSmoother(joint.linear, copies, *data)
-            if not pulls and are_blocks_faster(joint.linear, copies)
-            else Sweep(joint.linear, copies, *data, list(map(self._joint_pulls, pulls)))
+            if not pseudo_data and are_blocks_faster(joint.linear, copies)
+            else Sweep(joint.linear, copies, *data, list(map(self._joint_pseudo_data, pseudo_data)))
         )
 
     def _channels_of(self, channel: int) -> list[int]:
-        """Each run has its own correlated noise too."""
+        """Return a channel's copies in the joint model. Correlated noise has one for each run."""
         problem = self._linear.problem
         if channel < problem.channels:
             return list(dict.fromkeys(self._joint.columns[:, channel].tolist()))
         first, count = self._joint.channels + channel - problem.channels, len(problem.sensors)
         return list(range(first, first + count * len(problem.runs), count))
 
-    def _joint_pulls(self, pulls: Pulls) -> Pulls:
-        joint, size, rows = self._joint, self._linear.order, pulls.rows[pulls.row_numbers]
-        moved = np.sum(rows[:, :size] * joint.offsets[pulls.knots, :size], axis=1)
-        return Pulls(
-            joint.steps[pulls.knots],
-            joint.rows(pulls.knots, rows),
+    def _joint_pseudo_data(self, pseudo_data: PseudoData) -> PseudoData:
+        joint, size, rows = (
+            self._joint,
+            self._linear.order,
+            pseudo_data.rows[pseudo_data.row_numbers],
+        )
+        moved = np.sum(rows[:, :size] * joint.offsets[pseudo_data.knots, :size], axis=1)
+        return PseudoData(
+            joint.steps[pseudo_data.knots],
+            joint.rows(pseudo_data.knots, rows),
             np.arange(len(rows)),
-            pulls.weights,
-            pulls.targets + moved,
+            pseudo_data.weights,
+            pseudo_data.targets + moved,
         )
 
     def innovations(self) -> tuple[Floats, Floats]:
         """Return the standardised innovations, and the logs of their variances over the noise's."""
         innovations, log_variances = self._recursion.innovations()
-        back = slice(None) if self._has_pulls else np.argsort(self._joint.order)
+        back = slice(None) if self._has_pseudo_data else np.argsort(self._joint.order)
         return innovations[back], log_variances[back]
 
     def moments(

@@ -1,7 +1,8 @@
-"""The smoother's recursion from knot to knot, which the kernel in `kalman` runs.
+"""The smoother's recursion from knot to knot, which the kernel `kalman` runs.
 
-The priors' states s join the model's as ``z = [dx; s]``. Only one part of the knots is recorded at
-a time, and filtered again on the way back, so memory grows with the results alone.
+The joint state is ``z = [dx; s]``: the change dx of the model's state, and the priors' states s.
+The filter's record is kept for only one part of the knots at a time, and recomputed on the way
+back, so that memory grows only with the results.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,19 +13,21 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checkpoint
-from nx_invertibility.estimation.core.blocks import Moments
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.priors import Prior
+from nx_invertibility.estimation.core.smoothing.blocks import Moments
 from nx_invertibility.kernels.kalman import run_filter, run_smoother
 
 _RECORDED_ENTRIES = 2**20
 _NO_RECORD = np.zeros((0, 1, 1))
 
 
-class Pulls(NamedTuple):
-    """Made-up data: ``weights * (targets - rows[row_numbers] @ [dx; v])`` is standard normal.
+class PseudoData(NamedTuple):
+    """Artificial observations that impose bounds or damping.
 
-    dx is the change of the state at each of the `knots`, and v holds the channels' values.
+        weights * (targets - rows[row_numbers] @ [dx; v]) ~ N(0, 1)
+
+    dx is the change of the state at each of the `knots`, and v holds the channels' values there.
     """
 
     knots: NDArray[np.intp]
@@ -35,10 +38,10 @@ class Pulls(NamedTuple):
 
 
 class _Layout(NamedTuple):
-    """The linearisation in terms of z. `readout` gives ``[dx; v]`` from it.
+    """The linearisation in terms of z. ``readout @ z`` gives ``[dx; v]``.
 
-    `offsets` and `at_iterate` take the iterate's own channels out of the states and the sensors.
-    The observations at knot k begin at ``starts[k]``.
+    `offsets` and `at_iterate` subtract the effect of the iterate's own channels from the states and
+    from the sensors. The observations at knot k begin at ``starts[k]``.
     """
 
     model: Floats
@@ -50,7 +53,7 @@ class _Layout(NamedTuple):
 
 
 class Sweep:
-    """The data say that ``weights * (gaps - change of the sensors)`` is standard normal."""
+    """The filter and smoother for ``weights * (gaps - change of the sensors) ~ N(0, 1)``."""
 
     def __init__(
         self,
@@ -58,14 +61,14 @@ class Sweep:
         priors: Sequence[Prior],
         weights: Floats,
         gaps: Floats,
-        pulls: Sequence[Pulls],
+        pseudo_data: Sequence[PseudoData],
     ) -> None:
         self._linear, self._layout = linear, (layout := _layout(linear, priors))
         self._set_priors(priors)
         self._rows, self._starts = layout.rows, layout.starts
         self._data = linear.row_numbers, weights, gaps + layout.at_iterate
-        if pulls:
-            self._add(pulls)
+        if pseudo_data:
+            self._add(pseudo_data)
         size, shocks = self._rows.shape[1], self._spreads.shape[1]
         self._record_shape = 2 * size + shocks, size + shocks + 1
         stride = max(_RECORDED_ENTRIES // max(size * (size + shocks), 1), 1)
@@ -90,11 +93,11 @@ class Sweep:
             self._prior[:, first:end, width + first : width + end] = table[..., prior.order :]
             self._spreads[:, first:end], first = spread[:, None], end
 
-    def _add(self, pulls: Sequence[Pulls]) -> None:
+    def _add(self, pseudo_data: Sequence[PseudoData]) -> None:
         columns: list[tuple[NDArray[Any], ...]] = [(self._linear.knots, *self._data)]
-        for pull in pulls:
-            columns.append((pull.knots, len(self._rows) + pull.row_numbers, *pull[3:]))
-            self._rows = np.vstack([self._rows, pull.rows @ self._layout.readout])
+        for part in pseudo_data:
+            columns.append((part.knots, len(self._rows) + part.row_numbers, *part[3:]))
+            self._rows = np.vstack([self._rows, part.rows @ self._layout.readout])
         knots, numbers, weights, targets = map(np.concatenate, zip(*columns, strict=True))
         order = np.argsort(knots, kind="stable")
         self._data = numbers[order].astype(np.int32), weights[order], targets[order]
@@ -179,7 +182,7 @@ class Sweep:
         return mean, variance
 
     def feedback(self, first: int, last: int, error: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the best reaction, up to the knot `last`, to an `error` in z at `first`.
+        """Return the optimal correction, up to the knot `last`, of an `error` in z at `first`.
 
         That is the change of z, of the channels and of the shocks, at the knots after `first`.
         """
