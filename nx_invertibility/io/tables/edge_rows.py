@@ -16,7 +16,11 @@ from nx_invertibility.io.tables.column_names import named_ends
 from nx_invertibility.io.tables.dialect import MAX_COLUMNS, Dialect, too_many_columns
 from nx_invertibility.io.tables.headers import holds_numbers, occurs_again
 
-_DICTIONARY_ENTRY = re.compile(r"""'([^']{1,80})': (?:'([^']*)'|(?:np\.\w+\()?([^,})]+))""")
+# A dictionary of attributes, as NetworkX writes it, as JSON, or typed by hand.
+_DICTIONARY_START = re.compile(r"""\{\s*(?:\}|['"]|\w+\s*:)""")
+_DICTIONARY_END = re.compile(r"\}\s*(?:#|$)")
+_DICTIONARY_TOKEN = re.compile(r"""(?<!\w)'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|[\w. ]+|\\?.""")
+_NUMPY_SCALAR = re.compile(r"np\.\w+\((.*)\)")
 
 
 @dataclass
@@ -60,7 +64,7 @@ def read_rows(text: str, dialect: Dialect, document: Document, *, ragged: bool) 
             unpaired.append(_UnpairedEnd(line, filled[0], position))
             continue
         if len(cells) > 2:
-            for key, cell in _other_cells(cells, dialect):
+            for key, cell in _other_cells(Row(line, cells), dialect, document):
                 column = others.setdefault(key, [])
                 column += [""] * (len(lines) - len(column))
                 column.append(cell)
@@ -131,8 +135,12 @@ def _edge_rows(
             cells.pop()
         if row.line < dialect.first_line or (cells == dialect.header and named_ends(cells)):
             continue  # Concatenated files repeat their header.
-        if delimiter == SPACES and len(cells) > 2:
-            cells = _without_trailing_comment(cells)
+        may_split = len(cells) > 2 and (delimiter == SPACES or not dialect.header)
+        if may_split and cells[2].startswith("{") and _DICTIONARY_END.search(" ".join(cells[2:])):
+            # NetworkX puts no quotes around its dictionary, so the delimiter splits that too.
+            cells, written_width = [*cells[:2], delimiter.join(cells[2:])], 3
+        elif delimiter == SPACES and "#" in cells[2:]:
+            cells = cells[: cells.index("#", 2)]
         elif len(cells) == 1 and delimiter == "\t" and not (has_spaces or document.delimiter):
             words = cells[0].split()
             cells = words if len(words) in widths else cells
@@ -179,17 +187,41 @@ class _CommentDetector:
         self._warned = True
 
 
-def _without_trailing_comment(cells: list[str]) -> list[str]:
-    """Cut off a comment, and join the dictionary that NetworkX writes into one cell."""
-    if cells[2].startswith("{") and cells[-1].endswith("}"):
-        return [cells[0], cells[1], " ".join(cells[2:])]
-    return cells[: cells.index("#", 2)] if "#" in cells[2:] else cells
+def _dictionary_entries(text: str) -> dict[str, str] | None:
+    """Return a dictionary's outermost keys and values as text, or None if it is broken."""
+    entries, depth, key, part = dict[str, str](), 0, None, ""
+    for token in _DICTIONARY_TOKEN.findall(text[1:]):
+        if not depth and token == ":" and key is None:
+            key, part = _unquoted(part), ""
+        elif not depth and token in ",}":
+            if key is not None:
+                entries[key] = _unquoted(part)
+            elif part.strip() and not entries:
+                return None
+            elif part.strip():  # Splitting the row took the quotes off a text with a comma.
+                entries[next(reversed(entries))] += f",{part}"
+            if token == "}":
+                return entries
+            key, part = None, ""
+        else:
+            depth, part = depth + (token in "([{") - (token in ")]}"), part + token
+    return None
 
 
-def _other_cells(cells: list[str], dialect: Dialect) -> Iterator[tuple[int | str, str]]:
-    if len(cells) == 3 and cells[2].startswith(("{'", "{}")) and not dialect.header:
-        entries = _DICTIONARY_ENTRY.findall(cells[2])
-        yield from {name: quoted or plain for name, quoted, plain in entries}.items()
+def _unquoted(text: str) -> str:
+    text = scalar[1] if (scalar := _NUMPY_SCALAR.fullmatch(text.strip())) else text.strip()
+    return text[1:-1] if text[:1] == text[-1:] and text.startswith(("'", '"')) else text
+
+
+def _other_cells(row: Row, dialect: Dialect, document: Document) -> Iterator[tuple[int | str, str]]:
+    cells = row.cells
+    if len(cells) == 3 and not dialect.header and _DICTIONARY_START.match(cells[2]):
+        if (entries := _dictionary_entries(cells[2])) is None:
+            raise document.error(
+                f"Cannot read the attributes {cells[2][:40]!r}. Write them as {{'weight': 3}}.",
+                row.line,
+            )
+        yield from entries.items()
         return
     for at, cell in enumerate(cells):
         if cell and at != dialect.tail and at != dialect.head:

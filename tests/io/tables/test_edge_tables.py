@@ -136,6 +136,31 @@ def test_attributes(text, attributes):
     assert read(text).edges[1, 2] == attributes
 
 
+@pytest.mark.parametrize("delimiter", " \t,;")
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        "{'weight':3}",
+        "{ 'weight' : 3 }",
+        '{"kind": "a b", "weight": 3}',
+        "{weight: 3}",
+        "{'weight':3,'inner':{'weight':5}}",
+        "{'weight': np.float64(3.0)}",
+        "{'kind': \"it's\", 'weight': 3}",
+        "{'weight': 3} # a remark",
+    ],
+)
+def test_a_dictionary_keeps_its_weight_however_it_is_typed(delimiter, attributes):
+    rows = (delimiter.join([*ends, attributes]) + "\n" for ends in ("12", "23", "31"))
+    assert [weight for *_, weight in read("".join(rows)).edges(data="weight")] == [3, 3, 3]
+
+
+@pytest.mark.parametrize("attributes", ["{'weight'=3}", "{'weight':3"])
+def test_a_broken_dictionary_is_refused(attributes):
+    with pytest.raises(nxi.FormatError, match="line 2: Cannot read the attributes"):
+        read(f"1 2 {{}}\n2 3 {attributes}\n")
+
+
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
