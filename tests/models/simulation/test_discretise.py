@@ -171,3 +171,13 @@ def test_a_large_sparse_model_needs_no_dense_factors(monkeypatch):
     expected = dynamics.sensors(moved) - dynamics.sensors(base)
     found = predicted_change(dynamics, base, np.zeros(70), change)
     assert found == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+
+
+def test_explicit_steps_follow_an_oscillation_that_the_solution_does_not_show():
+    rhs = {f"x{at}": f"v{at}" for at in range(32)}
+    rhs |= {f"v{at}": f"-9*x{at} - x{at}^3" for at in range(32)}
+    times = np.linspace(0, 20, 41)
+    dynamics = prepared(nxi.OdeModel(rhs, initial=dict.fromkeys(rhs, 0)), ["v0"], ["x0"], (), times)
+    base = nominal_trajectory(dynamics, np.empty(0), times, times, np.zeros((1, 41)))
+    found = predicted_change(dynamics, base, np.zeros(64), np.ones((1, 41)))
+    assert 9 * found[:, 0] == pytest.approx(1 - np.cos(3 * times), abs=0.015)

@@ -84,7 +84,11 @@ def sparse_sensitivities(
     vector = np.ones(size)
     for _ in range(10):
         vector += steps.max() * (matrix @ vector)
-    pieces = np.floor(steps * (matrix @ vector / vector).max() / _LONGEST_EXPLICIT_STEP) + 1
+    rates = matrix @ vector / vector
+    # The errors of a mode that oscillates or grows add up, so it needs steps half as long.
+    damping = (-np.diagonal(A, 0, 2, 3)).min(axis=(0, 1)).clip(0)
+    fastest = np.maximum(rates, 2 * (rates - damping)).max()
+    pieces = np.floor(steps * fastest / _LONGEST_EXPLICIT_STEP) + 1
     if not pieces.mean() * (matrix.nnz + 6 * size) < size**2:
         return None
     entries, (rows, inputs) = matrix.nonzero(), np.nonzero(B.any(axis=(0, 1)))
