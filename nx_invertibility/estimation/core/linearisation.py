@@ -95,7 +95,8 @@ class Linearisation:
         order, width = self.order, self.order + len(channels)
         late = [order + self.problem.channels + channel for channel in channels]
         driving = self.transitions[..., self._columns(channels)[order:] + late]
-        transitions = np.ascontiguousarray(np.dstack([self.transitions[..., :order], driving]))
+        transitions = np.empty((*driving.shape[:2], order + driving.shape[2]))
+        transitions[..., :order], transitions[..., order:] = self.transitions[..., :order], driving
         last = np.zeros((width, courses(slice(0, 1)).shape[2]))
         stride = max(_ENTRIES_AT_ONCE // last.size, 1)
         for first in range(0, len(self.kinds), stride):

@@ -2,7 +2,7 @@
 
 One rule gives an input's *usual size*: under the smooth prior, an input of that size moves a state
 that it acts on by a fifth of that state's peak. The rule depends on no unit, on no other input and
-on no state that the input does not reach.
+on no state that the input does not reach. Only in an unstable model do the data limit it.
 """
 
 from collections.abc import Callable, Mapping
@@ -33,6 +33,8 @@ KRYLOV_ERROR = 1e-10
 _NEGLIGIBLE = 1e-3
 # In an unstable model, a response is followed over this many of the linearisation's `cuts`.
 _CUTS_OF_A_RESPONSE = 3
+# A sweep takes one more channel per this many states; with more, it would mostly multiply zeros.
+_STATES_PER_CHANNEL = 12
 # The absolute tolerance is multiplied by the first number if that changes a prediction by the
 # second, in standard deviations of the noise.
 _TIGHTER, _INTEGRATION_ERROR = 1e-10, 0.5
@@ -173,9 +175,16 @@ def measure_sizes(
     if timescales is None:
         timescales = np.full(len(problem.inputs), USUAL_TIMESCALE * problem.steps.span)
     reach = _reach(_restarted(linear, _CUTS_OF_A_RESPONSE), timescales, weights)
+    near, largest = reach, np.full(problem.channels, np.inf)
+    if linear.is_unstable:
+        near = _reach(_restarted(linear, 1), timescales, weights)
+        # A hidden state may blow up. A size that went by its peak would make the sensors run away.
+        limits = _RUNAWAY * (data_peaks + gaps) * (gaps > 0)
+        largest = np.array([_least_ratio(limits, moves) or np.inf for moves in near.sensors])
     usual, bases = _input_sizes(problem, usable, reach, peaks, gaps, given or {})
-    usual += _constant_sizes(problem, usable, reach, peaks, data_peaks, usual)
-    near = _reach(_restarted(linear, 1), timescales, weights) if linear.is_unstable else reach
+    by_peak = np.flatnonzero([basis == "peak" for basis in bases])
+    usual[by_peak] = np.minimum(usual, largest)[by_peak]
+    usual += _constant_sizes(problem, usable, reach, peaks, data_peaks, usual, largest)
     min_visible = _ratio(1, np.sqrt(near.squares))
 
     needed = np.maximum(usual, np.sqrt(squares) * min_visible * (squares > 4 * len(weights)))
@@ -275,25 +284,54 @@ def _reach(linear: Linearisation, timescales: Floats, weights: Floats) -> Reach:
         np.zeros((problem.channels, len(problem.sensors))),
         np.zeros(problem.channels),
     )
-    for channel in (*range(len(problem.inputs)), *range(problem.first_unknown, problem.channels)):
-        courses: Callable[[slice], Floats] = lambda knots: np.ones((len(linear.kinds[knots]), 1, 1))  # noqa: E731
-        if channel < len(problem.inputs):
-            courses = sinusoids(problem, timescales[channel])
-        variances = np.zeros(len(weights))
-        for first, part in linear.responses([channel], courses):
-            for run in range(problem.run_of(first), problem.run_of(first + len(part) - 1) + 1):
-                begin, end = np.clip(problem.starts[run : run + 2] - first, 0, len(part))
-                roots = part[begin:end, : len(problem.dynamics[run].sizes)]
-                # A few times suffice for the peaks of the many states behind a Krylov basis.
-                stride = 1 + len(roots) // 8 * (roots.shape[1] < len(problem.names.states))
-                deviations = problem.dynamics[run].state_deviations(roots[::-stride])
-                reach.states[channel] = np.fmax(reach.states[channel], deviations.max(axis=0))
-            entries, changes = linear.observed([channel], first, part)
-            variances[entries] = np.einsum("ij,ij->i", changes, changes)
-        reach.states[channel] = _without_rounding(problem, reach.states[channel])
-        reach.sensors[channel] = problem.observations.largest(np.sqrt(variances))
-        reach.squares[channel] = np.nansum(variances * weights**2)
+    channels = [*range(len(problem.inputs)), *range(problem.first_unknown, problem.channels)]
+    # Each sweep copies all transitions, so many states and steps take several channels at once.
+    width = 1 + min(linear.order, len(linear.transitions)) // _STATES_PER_CHANNEL
+    for batch in (channels[at : at + width] for at in range(0, len(channels), width)):
+        courses, cases = _side_by_side(problem, timescales, batch)
+        variances = np.zeros((len(batch), len(weights)))
+        for first, part in linear.responses(batch, courses):
+            entries, changes = linear.observed(batch, first, part)
+            for row, (channel, own) in enumerate(zip(batch, cases, strict=True)):
+                moves = _largest_moves(problem, first, part[..., own])
+                reach.states[channel] = np.fmax(reach.states[channel], moves)
+                variances[row, entries] = np.einsum("ij,ij->i", changes[:, own], changes[:, own])
+        for channel, own_variances in zip(batch, variances, strict=True):
+            reach.states[channel] = _without_rounding(problem, reach.states[channel])
+            reach.sensors[channel] = problem.observations.largest(np.sqrt(own_variances))
+            reach.squares[channel] = np.nansum(own_variances * weights**2)
     return reach
+
+
+def _side_by_side(
+    problem: Problem, timescales: Floats, channels: list[int]
+) -> tuple[Callable[[slice], Floats], list[slice]]:
+    """Return courses in which one of the channels acts at a time, and each channel's cases."""
+    each = [
+        sinusoids(problem, timescales[channel])
+        if channel < len(problem.inputs)
+        else lambda knots: np.ones((len(problem.times[knots]), 1, 1))
+        for channel in channels
+    ]
+    ends = np.cumsum([0, *(one(slice(0, 1)).shape[2] for one in each)]).tolist()
+
+    def courses(knots: slice) -> Floats:
+        own = np.concatenate([one(knots) for one in each], axis=2)
+        return np.asarray(own * np.eye(len(each)).repeat(np.diff(ends), axis=1))
+
+    return courses, list(map(slice, ends, ends[1:]))
+
+
+def _largest_moves(problem: Problem, first: int, part: Floats) -> Floats:
+    """Return each state's largest deviation in a part of `Linearisation.responses`."""
+    moves = np.zeros(len(problem.names.states))
+    for run in range(problem.run_of(first), problem.run_of(first + len(part) - 1) + 1):
+        begin, end = np.clip(problem.starts[run : run + 2] - first, 0, len(part))
+        roots = part[begin:end, : len(problem.dynamics[run].sizes)]
+        # A few times suffice for the peaks of the many states behind a Krylov basis.
+        stride = 1 + len(roots) // 8 * (roots.shape[1] < len(moves))
+        moves = np.fmax(moves, problem.dynamics[run].state_deviations(roots[::-stride]).max(axis=0))
+    return moves
 
 
 def sinusoids(problem: Problem, timescale: float) -> Callable[[slice], Floats]:
@@ -353,10 +391,12 @@ def _constant_sizes(
     peaks: Floats,
     data_peaks: Floats,
     inputs: Floats,
+    largest: Floats,
 ) -> Floats:
     """Return the usual sizes of process noise and unknown constants, with 0 for the inputs.
 
     A constant whose guess is zero gets the size that moves a sensor by its peak.
+    `largest` limits the size that an initial value gets from its state's peak.
     """
     sizes, driven = np.zeros(problem.channels), np.sqrt(inputs**2 @ reach.states**2)
     sensor_peaks = np.maximum(data_peaks, problem.observations.largest(np.abs(usable.predicted)))
@@ -369,7 +409,7 @@ def _constant_sizes(
         )
         if unknown.kind == "state":
             state = problem.names.states.index(unknown.id)
-            size = max(size, peaks[state], driven[state])
+            size = max(size, min(max(peaks[state], driven[state]), largest[channel]))
         sizes[channel] = size or _least_ratio(sensor_peaks, reach.sensors[channel]) or 1
     return sizes
 

@@ -78,9 +78,7 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, sizes: Sizes) -> Self:
         problem = sizes.linear.problem
-        # Where the unchanged model blows up, its linearisation suggests absurd sizes.
-        peaks = np.where(sizes.peaks > 0, sizes.peaks, np.inf)
-        states = [np.minimum(one.sizes[: len(peaks)], peaks) for one in problem.dynamics]
+        states = [one.sizes[: len(sizes.states)].copy() for one in problem.dynamics]
         return cls(states, sizes.usual[len(problem.inputs) :])
 
     def apply_to(self, problem: Problem) -> Problem:
