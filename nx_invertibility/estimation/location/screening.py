@@ -42,8 +42,12 @@ class Screen:
     def assessment(self, places: Hypothesis) -> Assessment:
         """Return a set's entry in `found`, computing it if necessary."""
         if places not in self.found:
-            self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
+            self.reassess(places)
         return self.found[places]
+
+    def reassess(self, places: Hypothesis) -> None:
+        """Assess a set closely, and without regard to the smaller set that it grew from."""
+        self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
 
     def gain(self, places: Hypothesis) -> float:
         """Return by how much a set's log evidence exceeds the anchor's."""

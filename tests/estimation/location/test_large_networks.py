@@ -257,7 +257,7 @@ def test_a_transient_input_is_not_moved_away_from_the_sensor(monkeypatch):
         "check": False,
     }
     assert nxi.locate_inputs(model, times, data, **options).probability[2] > 0.7
-    monkeypatch.setattr(search, "score_corrections", lambda *_: {})
+    monkeypatch.setattr(search, "score_corrections", lambda *_, is_bounded: {})
     assert nxi.locate_inputs(model, times, data, **options).probability[2] < 0.5
 
 
