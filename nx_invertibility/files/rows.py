@@ -16,7 +16,7 @@ _SAMPLE_CHARACTERS = 1_000_000
 _BLOCK_CHARACTERS = 65_536
 _EXCEL_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[ ,;\t]*\n', re.I)
 # Quoted cells, and the attributes that NetworkX writes at the end of a line.
-_QUOTED = re.compile(r'"[^"\n]*"|(?<= )\{[^{}\n]*\}(?=\n|$)')
+_QUOTED = re.compile(r'"[^"\n]*"|(?<= )\{(?:[^{}\n]|\{[^{}\n]*\})*+\}(?= #|\n|$)')
 _DECIMAL_COMMA = re.compile(r"(?<= )[-+]?\d+,\d+(?= |$)")
 # A '#' or '%' with no space after it may begin a name, such as a hashtag.
 _COMMENT = re.compile(r"\s*(?:[#%](?:[ \-=*!]|$)|##|%%|//\s|```)")

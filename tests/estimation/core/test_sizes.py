@@ -8,6 +8,7 @@ from nx_invertibility.estimation import fitting
 from nx_invertibility.estimation.core import sizes
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.posing.pose import pose
+from nx_invertibility.estimation.unknowns import Unknown
 
 TIMES = np.linspace(0, 10, 21)
 
@@ -35,7 +36,8 @@ def test_a_hidden_state_that_blows_up_leaves_the_other_sizes_alone(inputs, unkno
 def test_channels_that_are_swept_together_do_not_mix(monkeypatch):
     model = nxi.OdeModel({"a": "-a*b", "b": "a - b", "c": "b - c"}, initial=dict.fromkeys("abc", 1))
     record = Record.planned(["b", "c"], TIMES, None, None, None)
-    problem = pose(model, ["a", "b", "c"], [record, record], ["a"], initial=None, intervals=20)
+    unknowns = [Unknown("a", "state")]
+    problem = pose(model, ["a", "b", "c"], [record, record], unknowns, initial=None, intervals=20)
     linear = sizes.linearise(problem, sizes.own_course(problem))
     arguments = linear, np.array([0.5, 2, 4]), np.ones(len(linear.knots))
     alone = sizes._reach(*arguments)
