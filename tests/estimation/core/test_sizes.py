@@ -38,7 +38,7 @@ def test_channels_that_are_swept_together_do_not_mix(monkeypatch):
     record = Record.planned(["b", "c"], TIMES, None, None, None)
     unknowns = [Unknown("a", "state")]
     problem = pose(model, ["a", "b", "c"], [record, record], unknowns, initial=None, intervals=20)
-    linear = sizes.linearise(problem, sizes.own_course(problem))
+    linear = sizes.linearise(problem, sizes.nominal_solution(problem))
     arguments = linear, np.array([0.5, 2, 4]), np.ones(len(linear.knots))
     alone = sizes._reach(*arguments)
     monkeypatch.setattr(sizes, "_STATES_PER_CHANNEL", 2)

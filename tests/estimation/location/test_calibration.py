@@ -32,7 +32,7 @@ def calibrated(scores, fits):
         assessment=lambda places: SimpleNamespace(choices={}),
         evidence=SimpleNamespace(transient_gain=lambda place, *_: (0, fits[place])),
     )
-    fitted = dict.fromkeys(scores, SimpleNamespace(shortest=1))
+    fitted = dict.fromkeys(scores, SimpleNamespace(min_timescale=1))
     changes = score_corrections(scores, fitted, screen, is_bounded=False)
     shares = special.softmax([score + changes.get(one, 0) for one, score in scores.items()])
     return dict(zip(scores, shares, strict=True))
