@@ -142,14 +142,14 @@ def _scaled_reactions(
     A reaction is left out if one of the `parameters` does that, and nothing else.
     """
     system, write_out = model._system, model._system.writer()
-    rates = {system.symbols[id]: write_out(system.symbols[id]) for id in system.reactions}
+    rates = {id: write_out(system.symbols[id]) for id in system.reactions}
     uses = Counter(symbol for rate in rates.values() for symbol in symbols_in(rate))
     own = {symbol for symbol in map(sympy.Symbol, parameters) if uses[symbol] == 1}
     variables = {*system.derivatives, TIME}
     for reaction, rate in rates.items():
         if rate == 0 or own.intersection(sympy.Mul.make_args(rate)):
             continue
-        counts = system.stoichiometry(reaction.name) or {}
+        counts = system.stoichiometry(reaction) or {}
         law = rate / abs(rate.as_coeff_Mul()[0])  # The fitted constant takes up any number.
         # The library has any reaction with mass action already.
         varying = (one for one in sympy.Mul.make_args(rate) if symbols_in(one) & variables)

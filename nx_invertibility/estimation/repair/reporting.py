@@ -71,7 +71,7 @@ def report(
         free_form_misfit=misfit_under(free.best, noise),
         warnings=[str(warning) for warning in warnings],
         warning_codes=[warning.code for warning in warnings],
-        _courses=_courses(free, method, trials, noise),
+        _courses=_courses(free, method, trials, noise, formula_fits),
         _display_names={
             id: name
             for id in (*names.states, *names.parameters, *problem.sensors)
@@ -113,12 +113,14 @@ def _repair(model: OdeModel, problem: Problem, trial: Trial, noise: Noise) -> Re
     )
 
 
-def _courses(free: FreeForm, method: Method, trials: Sequence[Trial], noise: Noise) -> Courses:
+def _courses(
+    free: FreeForm, method: Method, trials: Sequence[Trial], noise: Noise, formula_fits: bool
+) -> Courses:
     problem, best, observations = free.problem, trials[0], free.problem.observations
     added = additions(problem, best)
-    # The free inputs are shown where the repair acts, even if other places suit them better.
+    # Free inputs are shown where a repair that fits acts, even if other places suit them better.
     within = (one for one, _ in free.ranked if one.places and {*free.ids(one)} <= added.keys())
-    shown = next(within, free.best)
+    shown = next(within, free.best) if formula_fits else free.best
     fit = free.fit if shown is free.best else continued(problem, method, shown)
     inputs = {}
     if fit is not None:

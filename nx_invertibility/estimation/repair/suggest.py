@@ -177,6 +177,11 @@ def suggest_repairs(
     with Monitor(time_limit, progress, "fit") as monitor:
         require_count("max_terms", max_terms)
         model = as_equations(model, "suggest_repairs")
+        if others := [id for id in model.states if not isinstance(id, str)]:
+            raise ValueError(
+                f"A repair's formulas call the nodes by name, but {others[0]!r} is no text. Make "
+                'the model from nx.relabel_nodes(G, lambda node: f"x{node}").'
+            )
         names = Names(model)
         ids = names.states if candidates is None else names.input_ids(candidates)
         problem, method = pose_search(model, ids, options)

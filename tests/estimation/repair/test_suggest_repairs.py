@@ -7,6 +7,7 @@ import warnings
 
 import joblib
 import libsbml
+import networkx as nx
 import numpy as np
 import pytest
 import sympy
@@ -422,6 +423,28 @@ def test_a_parameter_changes_from_the_value_that_the_experiments_gave_it():
     experiments = [nxi.Experiment(TIMES, data, parameters={"d": 0.1})]
     result = nxi.suggest_repairs(pathway(), experiments=experiments, noise=NOISE, candidates="d")
     assert str(result).startswith("Change d from 0.1 to 0.")
+
+
+def test_a_nonlinear_network_needs_named_nodes():
+    true = solve(
+        lambda t, z: [z[1] * (1 - z[0]) - z[0], z[0] * (1 - z[1]) - 1.5 * z[1]], [0.9, 0.9]
+    )
+    data = measured(dict(zip("ab", true, strict=True)), "ab", noise=0.002)
+    model = nxi.network_model(nx.path_graph("ab"), "sis", initial=0.9)
+    repair = nxi.suggest_repairs(model, TIMES, data, noise=0.002).ranking[0][0]
+    assert (repr(repair), repair.model.parameters["k"]) == (
+        "<Repair: b → ∅ at the rate k·b>",
+        pytest.approx(0.5, rel=0.03),
+    )
+    with pytest.raises(ValueError, match="0 is no text"):
+        nxi.suggest_repairs(nxi.network_model(nx.path_graph(2), "sis"), TIMES, {0: true[0]})
+
+
+def test_without_a_formula_the_picture_has_the_inputs_that_the_text_names():
+    with pytest.warns(nxi.InvertibilityWarning, match="A free input on A and B"):
+        result = nxi.suggest_repairs(pathway(), TIMES, DATA, noise=NOISE, library=[], intervals=30)
+    titles = [axes.get_title() for axes in result.plot().axes]
+    assert titles[:2] == ["Missing input on A", "Missing input on B"]
 
 
 def test_matrices_become_equations():
