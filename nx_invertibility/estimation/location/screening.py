@@ -31,7 +31,7 @@ class Screen:
         self.found: dict[Hypothesis, Assessment] = {(): evidence.assess((), {}, _TIMESCALES)}
         self.found[anchor] = evidence.assess(anchor * min(len(anchor), 2), {}, _TIMESCALES)
         self._of_residuals = evidence.assess((), self.found[anchor].choices, 0).of_residuals
-        self._extended: set[Hypothesis] = set()
+        self._extended: set[tuple[Hypothesis, bool]] = set()
         self._refined = {anchor}
         self._rough: dict[Hypothesis, float] = {}
 
@@ -42,12 +42,8 @@ class Screen:
     def assessment(self, places: Hypothesis) -> Assessment:
         """Return a set's entry in `found`, computing it if necessary."""
         if places not in self.found:
-            self.reassess(places)
+            self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
         return self.found[places]
-
-    def reassess(self, places: Hypothesis) -> None:
-        """Assess a set closely, and without regard to the smaller set that it grew from."""
-        self.found[places] = self.evidence.assess(places * 2, {}, _TIMESCALES)
 
     def gain(self, places: Hypothesis) -> float:
         """Return by how much a set's log evidence exceeds the anchor's."""
@@ -76,7 +72,10 @@ class Screen:
                 self.found[places] = refined._replace(of_residuals=self.found[places].of_residuals)
             # The first place of the best set may have been a stand-in for another.
             for best in self._best(count, 1):
-                self._extend(best[:at] + best[at + 1 :] for at in range(count))
+                smaller = max(map(self._score, self._best(count - 1, 1)))
+                needs_all = self._score(best) > smaller + _FAR
+                bases = (best[:at] + best[at + 1 :] for at in range(count))
+                self._extend(bases, self.found[best] if needs_all else None)
 
     def _score(self, places: Hypothesis) -> float:
         return self.found[places].log_evidence + self._hypotheses.log_prior(places)
@@ -86,19 +85,32 @@ class Screen:
         best = sorted(alike, key=lambda places: -self._score(places))[:count]
         return [places for places in best if self._score(places) > self._score(best[0]) - _FAR]
 
-    def _extend(self, bases: Iterable[Hypothesis]) -> None:
+    def _extend(self, bases: Iterable[Hypothesis], larger: Assessment | None = None) -> None:
+        """Add each place to the `bases`, which keep their hyperparameters from a `larger` set.
+
+        A base's own ones are far off if it explains only a part of the data.
+        """
+        is_exchange = larger is not None
         for base in bases:
-            if base in self._extended:
+            if (base, is_exchange) in self._extended:
                 continue
-            self._extended.add(base)
-            timescales = _ROUGH_TIMESCALES if base else _TIMESCALES
+            self._extended.add((base, is_exchange))
+            timescales = _ROUGH_TIMESCALES if base and not is_exchange else _TIMESCALES
             choices, extensions = self.assessment(base).choices, self._hypotheses.extensions(base)
-            rough = self.evidence.rough_gains(choices)
+            choices = {place: larger.choices[place] for place in base} if larger else choices
+            rough = self.evidence.rough_gains(choices, is_exchange=is_exchange)
             chosen = extensions if rough is None else self._promising(extensions, rough)
             for place, places in chosen:
                 checkpoint()
                 if places not in self.found:
                     self.found[places] = self.evidence.assess([place], choices, timescales)
+                elif is_exchange and places not in self._refined:
+                    old, new = (
+                        self.found[places],
+                        self.evidence.assess([place], choices, timescales),
+                    )
+                    if new.log_evidence > old.log_evidence:
+                        self.found[places] = new._replace(of_residuals=old.of_residuals)
             if rough is not None:
                 # Correct the sieve's gains by their median error on the sets that were assessed.
                 offsets = [self.gain(places) - rough[place] for place, places in chosen]

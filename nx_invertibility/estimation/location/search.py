@@ -11,8 +11,7 @@ error for a further input.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
-from itertools import chain, combinations
+from itertools import combinations
 
 import numpy as np
 
@@ -38,8 +37,6 @@ _REFITS_A_ROUND, _MAX_ROUNDS = 4, 4
 # screen is more reliable for a superset of the best set, whose trajectory differs little.
 _NEAR, _NEAR_IF_ADDED = 9, 4
 _THOROUGH_REFITS = 3
-# Of the places in sets that are alike, this many are combined in all ways.
-_MAX_RECOMBINED = 6
 # The calibration may put a set first that was only screened. It is repeated after that refit.
 _MAX_SCORINGS = 2
 # A further place that gains less log evidence than this in the screen is not worth a refit.
@@ -111,7 +108,9 @@ class Search:
             )
         # Refit the sets that explain the same data as the best: their states decide the next
         # sensor.
-        self._refit(self._untried_like(self.best)[:_REFITS_A_ROUND])
+        first, others = self.best.places, sorted(set(self._estimate) - self._tried)
+        alike = [places for places in others if self._hypotheses.are_alike(first, places)]
+        self._refit(sorted(alike, key=lambda places: -self._estimate[places])[:_REFITS_A_ROUND])
         for _ in range(_MAX_SCORINGS):
             scores = self._scores()
             if (first := max(scores, key=scores.__getitem__)) in {*self._tried, *self.fitted}:
@@ -119,23 +118,6 @@ class Search:
             self._refit([first])
         # The empty set is always ranked, even if the nominal model cannot be integrated.
         return scores | ({} if () in self.fitted else {(): -np.inf})
-
-    def _untried_like(self, best: Refit) -> list[Hypothesis]:
-        """List the sets that can explain all that the best one can, best first.
-
-        Adding places to the best single ones misses or underrates many such sets of several places.
-        """
-        is_alike, size = partial(self._hypotheses.are_alike, best.places), len(best.places)
-        alike = set(filter(is_alike, self._estimate))
-        if size > 1 and best.at_noise_level and self._screen and self._anchor:
-            ranked = sorted(alike, key=lambda places: (-self._estimate[places], places))
-            members = list(dict.fromkeys(chain(*ranked)))[:_MAX_RECOMBINED]
-            for places in sorted({*combinations(sorted(members), size)} - self._tried):
-                if len(self._hypotheses.groups(places)) == size and is_alike(places):
-                    self._screen.reassess(places)
-                    self._estimate[places] = self._anchor.log_evidence + self._screen.gain(places)
-                    alike.add(places)
-        return sorted(alike - self._tried, key=lambda places: (-self._estimate[places], places))
 
     def _scores(self) -> dict[Hypothesis, float]:
         assert self.best is not None

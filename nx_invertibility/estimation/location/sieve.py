@@ -131,8 +131,8 @@ class SievedEvidence(SpectralEvidence):
         found = self._sieve.responses.at(place)[observations.sensors, observations.knots]
         return self._white(found * self._weights[:, None])
 
-    def rough_gains(self, choices: Mapping[int, Choice]) -> Floats:
-        if (key := tuple(sorted(choices))) not in self._sieve.gains:
+    def rough_gains(self, choices: Mapping[int, Choice], *, is_exchange: bool) -> Floats:
+        if (key := (*sorted(choices), is_exchange)) not in self._sieve.gains:
             self._sieve.gains[key] = self._new_gains(choices)
         return self._sieve.gains[key]
 

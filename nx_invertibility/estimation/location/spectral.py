@@ -183,8 +183,11 @@ class SpectralEvidence:
         """Return an input's effect, by node, on a run's data over their noise."""
         return self._response(place)[block.rows, : len(block.nodes)]
 
-    def rough_gains(self, choices: Mapping[int, Choice]) -> Floats | None:
-        """Return what each place would add to the log evidence, if there is a quick way to that."""
+    def rough_gains(self, choices: Mapping[int, Choice], *, is_exchange: bool) -> Floats | None:
+        """Return what each place would add to the log evidence, if there is a quick way to that.
+
+        A result may be reused for the same places and the same `is_exchange`.
+        """
         return None
 
     def assess(

@@ -96,10 +96,11 @@ def test_the_sieve_ranks_as_the_full_screen_does(has_gaps, monkeypatch):
 
 
 def test_two_sources_among_all_nodes():
-    G = small_world(200)
-    data, noise = measured(G, [33, 121], range(0, 200, 10), share=0.01)
+    """The first pair found has 34, which only an exchange turns into 33."""
+    G = small_world(110)
+    data, noise = measured(G, [33, 81], range(0, 110, 10), share=0.01)
     found = nxi.locate_inputs(diffusion(G), TIMES, data, noise=noise, intervals=24)
-    assert found.ranking[0][0] == {33, 121}
+    assert found.ranking[0][0] == {33, 81}
     assert sum(share for _, share in found.ranking) == pytest.approx(1)
 
 
