@@ -35,6 +35,18 @@ class Grid(NamedTuple):
     spreads: Floats
     log_weights: Floats
 
+    @property
+    def heights(self) -> Floats:
+        """The size of the values at each point, by which the amplitude's prior is scaled.
+
+        Several constants, as in ``x^n/(K^n + x^n)``, give some points a tiny size. A prior scaled
+        by that would hold the fit there, so all points get the median.
+        """
+        heights: Floats = np.sqrt(np.mean(self.values**2, axis=0))
+        if self.constants.shape[1] > 1 and (median := np.median(heights)):
+            heights[:] = median
+        return heights
+
 
 def symbol_courses(problem: Problem, channels: Floats, states: Floats) -> dict[Expression, Floats]:
     """Return the time, each state and each parameter at as many knots as the arrays have rows."""

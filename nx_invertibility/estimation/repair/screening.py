@@ -260,7 +260,7 @@ class Screen:
         entries *= weights[:, :, None] * weights[:, None]
         norms = entries.sum(axis=(1, 2))
         amplitudes, gains = overlaps / norms, overlaps**2 / norms
-        heights = np.sqrt(np.mean(rates**2, axis=0))[columns]
+        heights = np.concatenate([grid.heights for grid in grids])[columns]
         is_consumed = (batch.counts[rows, 0] < 0).astype(int)
         usual = self._usual_rates[is_consumed, batch.positions[rows, 0]] / heights
         squares = np.maximum(_squares(gap) - gains, 0)

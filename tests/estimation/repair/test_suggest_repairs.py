@@ -20,6 +20,8 @@ from nx_invertibility.estimation.repair.library_entries import read_entries
 
 A, B, C, k, K = sympy.symbols("A B C k K")
 TIMES, NOISE, CONVERSION = np.linspace(0, 15, 31), 0.02, {"A": -1, "B": 1}
+# For tests that need no fine free inputs.
+COARSE = {"intervals": 30, "max_inputs": 1}
 
 
 def pathway(unit=1, **values):
@@ -119,9 +121,10 @@ def test_units_and_order_decide_nothing(found):
 @pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
 def test_workers_decide_nothing_even_when_the_effort_runs_out(backend, monkeypatch):
     monkeypatch.setattr(free_form, "_FITS_TO_CONFIRM", 0.05)
-    alone = nxi.suggest_repairs(pathway(), TIMES, DATA, noise=NOISE)
+    options = {"noise": NOISE, "library": "A -> B", "intervals": 30}
+    alone = nxi.suggest_repairs(pathway(), TIMES, DATA, **options)
     with joblib.parallel_config(backend):
-        together = nxi.suggest_repairs(pathway(), TIMES, DATA, noise=NOISE, n_jobs=2)
+        together = nxi.suggest_repairs(pathway(), TIMES, DATA, n_jobs=2, **options)
     assert together.to_dict() == alone.to_dict()
 
 
@@ -150,7 +153,9 @@ def test_a_reaction_of_the_model_may_run_faster_or_slower(tmp_path, factor, coun
         return [-rate, rate - 0.2 * z[1]]
 
     data = measured(dict(zip("AB", solve(slopes, [2, 0]), strict=True)), "AB", noise=0.003)
-    result = nxi.suggest_repairs(nxi.read_model(tmp_path / "m.ant"), TIMES, data, noise=0.003)
+    result = nxi.suggest_repairs(
+        nxi.read_model(tmp_path / "m.ant"), TIMES, data, noise=0.003, **COARSE
+    )
     (term,) = result.ranking[0][0].terms
     assert term.stoichiometry == counts
     assert term.constants == {"k": pytest.approx(abs(factor - 1), rel=0.02)}
@@ -264,7 +269,8 @@ def test_a_right_model_is_left_alone(noise):
 @pytest.mark.parametrize("wrong", [0.15, 0])
 def test_a_wrong_parameter_is_the_simplest_repair(wrong):
     data = measured(course(lambda *_: 0, start=(2, 3, 0)))
-    repair = nxi.suggest_repairs(pathway(p=wrong), TIMES, data, initial={"B": 3}).ranking[0][0]
+    result = nxi.suggest_repairs(pathway(p=wrong), TIMES, data, initial={"B": 3}, **COARSE)
+    repair = result.ranking[0][0]
     assert (repair.terms, repair.parameters) == ([], {"p": pytest.approx(0.4, rel=0.05)})
     assert repair.model.parameters["p"] == repair.parameters["p"]
     assert str(repair).startswith(f"Change p from {wrong} to 0.")
@@ -302,7 +308,7 @@ def test_formulas_that_fit_alike_get_the_sensor_that_separates_them():
 def test_a_users_library(entry):
     with warnings.catch_warnings(action="ignore"):
         result = nxi.suggest_repairs(
-            pathway(), TIMES, DATA, noise=NOISE, library=[entry], candidates=["A", "B"]
+            pathway(), TIMES, DATA, noise=NOISE, library=[entry], candidates=["A", "B"], **COARSE
         )
     repair = result.ranking[0][0]
     assert repair.terms[0].stoichiometry == CONVERSION
@@ -327,7 +333,15 @@ def test_two_polynomial_terms_complete_lotka_volterra():
 def test_unknown_values_known_inputs_and_estimated_noise():
     light = lambda t: 1.0 + np.sin(t)  # noqa: E731
     data = measured(course(lambda t, a, *_: 0.2 * light(t) * a, start=(2.4, 0, 0)))
-    result = nxi.suggest_repairs(pathway(L=None), TIMES, data, known={"L": light}, unknown="A")
+    result = nxi.suggest_repairs(
+        pathway(L=None),
+        TIMES,
+        data,
+        known={"L": light},
+        unknown="A",
+        library="A -> B",
+        intervals=30,
+    )
     repair = result.ranking[0][0]
     assert (repair.terms[0].stoichiometry, str(repair.terms[0].rate)) == (CONVERSION, "A*L*k")
     assert repair.estimates == {"A": pytest.approx(2.4, abs=3 * repair.estimate_std["A"])}
@@ -341,7 +355,7 @@ def test_one_formula_must_explain_all_experiments():
 
     # Alone, the small amount looks like mass action, and the large one like a constant rate.
     runs = [experiment(saturating, 0.08, 0), experiment(saturating, 30, 1)]
-    result = nxi.suggest_repairs(pathway(), experiments=runs, library="A -> B")
+    result = nxi.suggest_repairs(pathway(), experiments=runs, library="A -> B", **COARSE)
     (term,) = result.ranking[0][0].terms
     assert term.rate == k * A / (K + A)
     assert term.constants == pytest.approx({"k": 0.6, "K": 0.5}, rel=0.06)
@@ -349,7 +363,9 @@ def test_one_formula_must_explain_all_experiments():
     assert len(result.plot().axes) >= 3
     runs = [experiment(lambda t, a, *_, k=k: k * a, 2, 0) for k in (0.2, 0.4)]
     with pytest.warns(nxi.InvertibilityWarning, match="No formula in the library fits"):
-        nxi.suggest_repairs(pathway(), experiments=runs, library="A -> B: A", candidates=["A", "B"])
+        nxi.suggest_repairs(
+            pathway(), experiments=runs, library="A -> B: A", candidates=["A", "B"], intervals=30
+        )
 
 
 def test_the_free_inputs_may_be_shared_by_the_experiments():
@@ -378,7 +394,9 @@ def test_a_loss_that_no_linearisation_sees():
 
 def test_a_state_that_never_arises_is_the_likelier_product():
     model = nxi.OdeModel({"A": "0", "B": "-B", "C": "-C"}, initial={"A": 2, "B": 0, "C": 1})
-    result = nxi.suggest_repairs(model, TIMES, measured({"A": 2 * np.exp(-0.3 * TIMES)}, "A"))
+    result = nxi.suggest_repairs(
+        model, TIMES, measured({"A": 2 * np.exp(-0.3 * TIMES)}, "A"), **COARSE
+    )
     assert [one.terms[0].stoichiometry for one, _ in result.ranking[:2]] == [CONVERSION, {"A": -1}]
 
 
