@@ -31,6 +31,8 @@ _RUNAWAY = 30
 KRYLOV_ERROR = 1e-10
 # A state's nominal peak is ignored if it is below this share of the inputs' expected effect.
 _NEGLIGIBLE = 1e-3
+# A species of a reaction is used up if it is below this share of another one. It then sets no size.
+_DRAINED = 1e-9
 # In an unstable model, a response is followed over this many of the linearisation's `cuts`.
 _CUTS_OF_A_RESPONSE = 3
 # A sweep takes one more channel per this many states; with more, it would mostly multiply zeros.
@@ -374,7 +376,7 @@ def _input_sizes(
         wanted = np.append(NOTABLE_SHARE * peaks, gaps)
         options: dict[Basis, float] = {
             "given": given.get(channel, 0),
-            "peak": NOTABLE_SHARE * _least_ratio(peaks * acts_on, moves),
+            "peak": NOTABLE_SHARE * _least_ratio(peaks * acts_on, moves, _DRAINED),
             "value": NOTABLE_SHARE * own_values[channel],
             "downstream": _least_ratio(wanted, np.append(moves, reach.sensors[channel])),
             "nothing": NOTABLE_SHARE / (np.nan_to_num(moves[acts_on]).max(initial=0) or 1),
@@ -414,10 +416,14 @@ def _constant_sizes(
     return sizes
 
 
-def _least_ratio(wanted: Floats, moves: Floats) -> float:
-    """Return the smallest ratio ``wanted / moves`` among positive pairs, or 0 if there is none."""
+def _least_ratio(wanted: Floats, moves: Floats, negligible: float = 0) -> float:
+    """Return the smallest ratio ``wanted / moves`` among positive pairs, or 0 if there is none.
+
+    Ratios below the share `negligible` of the largest do not count.
+    """
     counts = (wanted > 0) & (moves > 0)
-    return float((wanted[counts] / moves[counts]).min()) if counts.any() else 0.0
+    sizes = wanted[counts] / moves[counts]
+    return float(sizes[sizes >= negligible * sizes.max()].min()) if counts.any() else 0.0
 
 
 def _ratio(numerator: float, denominators: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """When a system has come to rest, judged on its own time scale."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.models.linear import Matrix
@@ -68,18 +69,25 @@ def _fastest_rate(run: Relaxation) -> float:
     return float(fastest or np.abs(rates / run.peaks).max(where=np.isfinite(rates), initial=0))
 
 
-def linear_rest(A: Matrix, forcing: Floats, starts: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def linear_rest(
+    A: Matrix | Floats, forcing: Floats, starts: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
     """Solve ``A x + forcing = 0`` with the conserved totals of `starts`, column by column.
 
     Also return the states for which there is no solution. Very long implicit Euler steps keep the
     totals and remove every other mode, be it stable or not.
     """
-    A, units = balanced(sparse.csr_array(A))
+    # A fit asks thousands of times, and for a few states sparse formats cost far more than the work.
+    is_dense = isinstance(A, np.ndarray) and np.isfinite(A).all()
+    if is_dense:
+        A, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    else:
+        A, units = balanced(sparse.csr_array(A))
     forcing, states = forcing / units[:, None], starts / units[:, None]
     fastest = abs(A).sum(axis=1).max() or 1.0
     sizes = np.abs(states).max(axis=0)
     for step in _SHORTEST_HORIZON * np.array([1, 1e2, 1e4]) / fastest:
-        solve = shifted_solver(A, step)
+        solve = _dense_solver(A, step) if is_dense else shifted_solver(A, step)
         for _ in range(_IMPLICIT_STEPS):
             change = step * solve(A @ states + forcing)
             states = states + change
@@ -90,7 +98,13 @@ def linear_rest(A: Matrix, forcing: Floats, starts: Floats) -> tuple[Floats, NDA
     return states * units[:, None], is_moving
 
 
-def linear_shifts(A: Matrix, B: Floats) -> Floats:
+def _dense_solver(A: Floats, shift: float) -> Callable[[Floats], Floats]:
+    """Return a function that solves with ``I - shift * A``."""
+    factors, pivots, _ = linalg.lapack.dgetrf(np.eye(len(A)) - shift * A)
+    return lambda right: np.asarray(linalg.lapack.dgetrs(factors, pivots, right)[0])
+
+
+def linear_shifts(A: Matrix | Floats, B: Floats) -> Floats:
     """Return how far each constant input of size 1 moves the rest of ``A x + B w``.
 
     An input under which there is no rest, as when it feeds a conserved total, gets zeros.
