@@ -54,7 +54,7 @@ class Reconstruction:
         The course on the grid. `outputs` has what was measured, then the model's other outputs.
     input_std, state_std : dict
         The standard deviation of each input and state on the grid. The 95% band is 1.96 of them
-        to either side. It holds if the model is right but for these inputs.
+        to either side. It holds if these inputs are invertible and the rest of the model is right.
     uncertainty : dict
         For each input, the root mean square of `input_std` over that of the estimate.
     estimates, estimate_std : dict

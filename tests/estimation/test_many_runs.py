@@ -7,6 +7,10 @@ from scipy.integrate import solve_ivp
 
 import nx_invertibility as nxi
 from nx_invertibility.estimation import workers
+from nx_invertibility.estimation.core.sizes import measure_sizes
+from nx_invertibility.estimation.core.solver import Solver
+from nx_invertibility.estimation.fitting import initial_hyperparameters
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 from nx_invertibility.models.simulation.ode import equations
 
 pytestmark = pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")
@@ -67,3 +71,16 @@ def test_a_search_spreads_its_sets_and_the_runs_of_a_single_set():
     with joblib.parallel_config(backend="threading"):
         spread = nxi.locate_inputs(MODEL, candidates=["x", "k"], n_jobs=2, **options)
     assert spread.to_dict() == nxi.locate_inputs(MODEL, candidates=["x", "k"], **options).to_dict()
+
+
+def test_one_hard_run_does_not_shorten_the_step_of_another():
+    model, times = nxi.OdeModel({"x": "-x - x^3"}, initial={"x": 0}), np.arange(1.0, 7)
+    runs = [nxi.Experiment(times, {"x": level * (1 - np.exp(-times))}) for level in (3, 0.05)]
+    options = FitOptions(experiments=runs, noise=0.001, penalty="smooth", intervals=6)
+    problem, method = pose_fit(model, ["x"], options)
+    solver = Solver(problem, measure_sizes(problem, method.noise))
+    hyper = initial_hyperparameters(solver, method)
+    after = solver.descend(solver.sizes.nominal, hyper, steps=1, is_near=True)
+    hard, easy = after.iterate.predicted.reshape(2, -1)
+    assert 0.2 < hard[-1] < 2
+    assert easy == pytest.approx(0.05 * (1 - np.exp(-times)), abs=0.003)

@@ -6,8 +6,11 @@ positive, and then damped. An unstable model is integrated with the smoother's f
 iterative linear quadratic regulator.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, groupby
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +45,7 @@ _NEGLIGIBLE_LENGTH, _SHORT_LENGTH, _NEAR_LENGTH = 1e-2, 0.3, 5
 _MAX_LOST = 0.8
 _DAMPING_FACTOR, _MIN_DAMPING, _MAX_DAMPINGS = 8, 0.3, 6
 _MAX_SHORT_STEPS = 3
+_SHARES_OF_A_STEP = 1, 1 / 3, 1 / 10, 1 / 30
 # In a constrained step, an amount may lose at most this share of its value.
 _MAX_DEPLETION = 0.7
 # An amount may fall below zero by this share of its size at no cost. Beyond that it costs log
@@ -213,13 +217,14 @@ class Solver:
     def _step(
         self, full_step: Posterior, state_bounds: StateBounds | None, length: float
     ) -> tuple[Iterate, Posterior] | None:
-        """Try the full step, then one that keeps amounts positive, then ever more damped ones."""
+        """Try the full step, then one that keeps amounts positive, then ever shorter ones."""
         damping, self._damping = self._damping / _DAMPING_FACTOR**2, 0
         if trial := _try_step(full_step, 0):
             return trial, full_step
         if length < _NEGLIGIBLE_LENGTH:
             return None
         linear, current = full_step.linear, full_step.linear.iterate.values
+        undamped = full_step
         if state_bounds is None:
             states, sizes = self.problem.model_states(linear.iterate), self.sizes.states
             least = np.where(
@@ -227,11 +232,13 @@ class Solver:
             )
             state_bounds = StateBounds(least, sizes)
             if damping < _MIN_DAMPING and state_bounds.are_broken(full_step).any():
-                guarded = bounded(
+                undamped = bounded(
                     Posterior(linear, full_step.hyper, full_step.inflation), state_bounds
                 )
-                if trial := _try_step(guarded, 0):
-                    return trial, guarded
+                if trial := _try_step(undamped, 0):
+                    return trial, undamped
+        if _has_independent_runs(undamped) and (trial := _search_each_run(undamped)):
+            return trial, copy(undamped)  # The copy tells the caller that it was not taken in full.
 
         where = free_values(linear)
         scales = np.maximum(self.sizes.usual, np.abs(current).max(axis=0))
@@ -326,6 +333,52 @@ def _try_step(step: Posterior, further_gain: float) -> Iterate | None:
         if loss <= _MAX_LOST * (_step_length(step) + further_gain) + _NEGLIGIBLE_LENGTH / 10
         else None
     )
+
+
+def _has_independent_runs(step: Posterior) -> bool:
+    """Say whether the objective is a sum over several runs, which each integrate in one go."""
+    linear, problem = step.linear, step.linear.problem
+    return (
+        len(problem.courses) > 1
+        and problem.is_complete(linear.iterate)
+        and not linear.is_unstable
+        and all(unknown.kind == "state" for unknown in problem.unknowns)
+        and all(prior.channel < problem.channels for prior in step.hyper.priors)
+    )
+
+
+def _search_each_run(step: Posterior) -> Iterate | None:
+    """Let each run take its own share of the step, so that one hard run holds back no other.
+
+    In the linearised model, the share s gains at least ``s * (2 - s)`` times the run's length.
+    """
+    start, problem, noise = step.linear.iterate, step.linear.problem, step.hyper.noise
+    runs = problem.run_numbers[step.linear.knots]
+    before, change = noise.residuals(start.predicted), step.mean.sensors * step.weights
+    lengths = np.bincount(runs, change**2, len(problem.runs))
+    values, gain = start.values.copy(), 0.0
+    stretches = {run: list(own) for run, own in groupby(start.stretches, attrgetter("run"))}
+    pending = np.flatnonzero(lengths > _NEGLIGIBLE_LENGTH * step.inflation**2).tolist()
+    for share in _SHARES_OF_A_STEP:
+        if not pending:
+            break
+        moved = problem.within_limits(start.values + share * (step.mean.channels - start.values))
+        knots = {run: slice(*problem.starts[run : run + 2]) for run in pending}
+        tasks = [(run, (int(own.start), moved[own])) for run, own in knots.items()]
+        found = [
+            one for one in problem.for_each(Problem.stretch, tasks) if one.trajectory.is_complete
+        ]
+        trial = stretches | {one.run: [one] for one in found}
+        after = noise.residuals(problem.iterate(moved, [*chain(*trial.values())]).predicted)
+        losses = np.bincount(runs, after**2 - (before - share * change) ** 2, len(problem.runs))
+        for stretch in found:
+            if losses[run := stretch.run] <= _MAX_LOST * share * (2 - share) * lengths[run]:
+                stretches[run], values[knots[run]] = [stretch], moved[knots[run]]
+                gain += share * (2 - share) * lengths[run]
+                pending.remove(run)
+    if gain < _SHARES_OF_A_STEP[-1] * lengths.sum() or not gain:
+        return None
+    return problem.iterate(values, [*chain(*stretches.values())])
 
 
 def _state_at(iterate: Iterate, knot: int) -> Floats:

@@ -18,19 +18,23 @@ from nx_invertibility.estimation.location.hypotheses import Hypothesis
 from nx_invertibility.estimation.problem import NotConvergedError, Problem
 
 # A refit takes the first number of steps, and goes on for the second only if its misfit has fallen
-# below the third.
+# below the third, or its linearisation promises the lead.
 _STEPS_TO_APPROACH, _STEPS_TO_FINISH, _PROMISING_MISFIT = 7, 15, 2
+# It then gives up after this many consecutive steps that stall.
+_PATIENCE = 4
 
 
 class Task(NamedTuple):
     """A set to fit from the best of its `starts`, or, if `thorough`, from all the solver's starts.
 
-    Each start has the shape (knots, channels of this set).
+    Each start has the shape (knots, channels of this set). With the log evidence `to_lead`, the set
+    would be the best so far.
     """
 
     places: Hypothesis
     starts: list[Floats]
     thorough: bool
+    to_lead: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -84,17 +88,25 @@ def _fit(solver: Solver, method: Method, task: Task) -> Fit:
         raise NotConvergedError.after(start)
     fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_approximate=True)
     reached = noise.misfit(fit.iterate.predicted), noise.misfit(fit.posterior.predicted)
-    if min(reached) < _PROMISING_MISFIT or not task.places:
-        fit = solver.descend(
-            fit.iterate,
-            fit.hyper,
-            steps=_STEPS_TO_FINISH,
-            is_near=fit.posterior.inflation == 1,
-            scans=fit.posterior.inflation > 1,
-        )
-        if fit.status:
-            return with_best_families(solver, fit, method.choices)
-    # A fit that stopped early may still have inflated noise, which its evidence must not use.
+    if min(reached) >= _PROMISING_MISFIT and task.places:
+        stopped = _at_true_noise(solver, fit)
+        if stopped.tuned.log_evidence <= task.to_lead:
+            return stopped
+    fit = solver.descend(
+        fit.iterate,
+        fit.hyper,
+        steps=_STEPS_TO_FINISH,
+        is_near=fit.posterior.inflation == 1,
+        scans=fit.posterior.inflation > 1,
+        patience=_PATIENCE,
+    )
+    if fit.status:
+        return with_best_families(solver, fit, method.choices)
+    return _at_true_noise(solver, fit)
+
+
+def _at_true_noise(solver: Solver, fit: Fit) -> Fit:
+    """A fit that stopped early may still have inflated noise, which its evidence must not use."""
     return fit if fit.posterior.inflation == 1 else solver.assess(fit.iterate, fit.hyper)
 
 

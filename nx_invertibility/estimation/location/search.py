@@ -129,7 +129,11 @@ class Search:
             if base := self._sufficient_subset(places):
                 estimate += base.log_evidence - self._estimate[base.places]
             scores[places] = min(estimate + log_prior(places), ceiling)
-        scores |= {places: self._score(found) for places, found in self.fitted.items()}
+        for places, found in self.fitted.items():
+            # A fit that stalled does not rule out a set that the screen puts clearly ahead.
+            lead = self._estimate.get(places, -np.inf) + log_prior(places) - self._score(self.best)
+            if found.is_optimum or found is self.best or lead < _NEAR:
+                scores[places] = self._score(found)
         if self._screen and self._screened.is_affine:  # Only then is the screen exact.
             bounds = self._problem.bounds
             is_bounded = bool(bounds.inputs or bounds.unknowns or self._problem.nonnegative)
@@ -265,8 +269,15 @@ class Search:
         return list(dict.fromkeys([*best, *ranked[:_THOROUGH_REFITS], *unseen[:_THOROUGH_REFITS]]))
 
     def _refit(self, sets: Iterable[Hypothesis], *, thorough: bool = False) -> None:
+        score = self._score(self.best) if self.best else -np.inf
         tasks = [
-            Task(places, [] if thorough else self._starts(places), thorough) for places in sets
+            Task(
+                places,
+                [] if thorough else self._starts(places),
+                thorough,
+                score - self._hypotheses.log_prior(places),
+            )
+            for places in sets
         ]
         outcomes = refits(self._problem, self._method, tasks, self._n_jobs, self._monitor)
         for task, found in zip(tasks, outcomes, strict=True):

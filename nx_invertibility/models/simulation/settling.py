@@ -77,7 +77,7 @@ def linear_rest(
     Also return the states for which there is no solution. Very long implicit Euler steps keep the
     totals and remove every other mode, be it stable or not.
     """
-    # A fit asks thousands of times, and for a few states sparse formats cost far more than the work.
+    # A fit asks thousands of times, and for a few states sparse formats cost more than the work.
     is_dense = isinstance(A, np.ndarray) and np.isfinite(A).all()
     if is_dense:
         A, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)
