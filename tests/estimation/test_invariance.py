@@ -128,3 +128,12 @@ def test_a_location_is_the_same(wording):
     plain = located(Wording())
     assert 0.05 < max(plain) < 0.99
     assert located(wording) == pytest.approx(plain, abs=2e-3)
+
+
+def test_a_used_up_species_does_not_set_the_size_of_an_input():
+    def size(rest):
+        rates = {"a": "back - a", "b": "a - back"}
+        model = nxi.OdeModel(rates, parameters={"back": 0}, initial={"a": rest, "b": 1})
+        return nxi.predict_error(model, "back", "b", np.arange(1, 11), noise=0.01).size["back"]
+
+    assert size(1e-60) == pytest.approx(size(0))

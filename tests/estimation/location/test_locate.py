@@ -54,18 +54,6 @@ def test_places_that_add_nothing_are_ranked_without_a_fit(times, pulse, measure)
     assert 0.01 < probability[frozenset("ap")] / probability[frozenset("a")] < 0.4
 
 
-def test_a_used_up_species_does_not_hide_an_error_in_its_reaction(times, measure):
-    def exchange(flux):
-        rates = {"a": "back - a", "b": "a - back"}
-        return nxi.OdeModel(rates, parameters={"back": flux}, initial={"a": 1e-60, "b": 1})
-
-    data = measure(exchange(0.3), {}, times, {"a": NOISE})
-    with warnings.catch_warnings(action="ignore"):
-        result = nxi.locate_inputs(exchange(0), times, data, ["back"], noise=NOISE)
-    assert result.ranking[0][0] == {"back"}
-    assert np.median(result.reconstruction.inputs["back"]) == pytest.approx(0.3, rel=0.05)
-
-
 def test_a_stalled_fit_does_not_rule_its_place_out(fork, times, pulse, measure, monkeypatch):
     data, refit = measure(fork, {"c": pulse(0.3)}, times, ENDS), parallel.refit
 
