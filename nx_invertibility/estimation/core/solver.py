@@ -9,8 +9,6 @@ iterative linear quadratic regulator.
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, groupby
-from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +25,16 @@ from nx_invertibility.estimation.core.linearisation import Linearisation, linear
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
+from nx_invertibility.estimation.core.trial_steps import (
+    NEGLIGIBLE_LENGTH,
+    has_independent_runs,
+    real_residuals,
+    search_each_run,
+    step_length,
+    try_step,
+)
 from nx_invertibility.estimation.monitor import report_progress
-from nx_invertibility.estimation.problem import Iterate, Problem, Stretch
+from nx_invertibility.estimation.problem import Iterate, Problem
 from nx_invertibility.models.simulation.dynamics import Trajectory
 
 CONVERGED, ACCEPTABLE = "Solve_Succeeded", "Solved_To_Acceptable_Level"
@@ -40,12 +46,9 @@ _INFLATED_SHARE = 1 / 3
 # lowered.
 _PROGRESS = 0.8
 # Thresholds on a step's *length*, the chi-square of the change that it makes in the predictions.
-_NEGLIGIBLE_LENGTH, _SHORT_LENGTH, _NEAR_LENGTH = 1e-2, 0.3, 5
-# A step is accepted if nonlinearity costs at most this share of its predicted gain.
-_MAX_LOST = 0.8
+_SHORT_LENGTH, _NEAR_LENGTH = 0.3, 5
 _DAMPING_FACTOR, _MIN_DAMPING, _MAX_DAMPINGS = 8, 0.3, 6
 _MAX_SHORT_STEPS = 3
-_SHARES_OF_A_STEP = 1, 1 / 3, 1 / 10, 1 / 30
 # In a constrained step, an amount may lose at most this share of its value.
 _MAX_DEPLETION = 0.7
 # An amount may fall below zero by this share of its size at no cost. Beyond that it costs log
@@ -84,7 +87,7 @@ class Fit:
     @cached_property
     def residuals(self) -> Floats:
         """The data minus the model and any correlated noise, over the white noise's deviation."""
-        return _residuals(self.posterior, self.iterate)
+        return real_residuals(self.posterior, self.iterate)
 
     @property
     def misfit(self) -> float:
@@ -155,7 +158,7 @@ class Solver:
                 linear, hyper, inflation, state_bounds=state_bounds, scan=scan, rounds=rounds
             )
             full_step = bounded(tuned.posterior, state_bounds)
-            hyper, length = full_step.hyper, _step_length(full_step)
+            hyper, length = full_step.hyper, step_length(full_step)
             taken = self._step(full_step, state_bounds, length)
             iterate, step = taken or (iterate, full_step)
             fit = Fit(iterate, tuned, step, None, full_step.misfit)
@@ -179,7 +182,7 @@ class Solver:
             ):
                 return replace(fit, status=CONVERGED)
             is_short = (
-                step is not full_step and _step_length(step) < _SHORT_LENGTH * max(misfit, 1) ** 2
+                step is not full_step and step_length(step) < _SHORT_LENGTH * max(misfit, 1) ** 2
             )
             short_steps = short_steps + 1 if is_short else 0
             # The remaining gain may be below the error of the integrator or of the Jacobian.
@@ -219,9 +222,9 @@ class Solver:
     ) -> tuple[Iterate, Posterior] | None:
         """Try the full step, then one that keeps amounts positive, then ever shorter ones."""
         damping, self._damping = self._damping / _DAMPING_FACTOR**2, 0
-        if trial := _try_step(full_step, 0):
+        if trial := try_step(full_step, 0):
             return trial, full_step
-        if length < _NEGLIGIBLE_LENGTH:
+        if length < NEGLIGIBLE_LENGTH:
             return None
         linear, current = full_step.linear, full_step.linear.iterate.values
         undamped = full_step
@@ -235,9 +238,9 @@ class Solver:
                 undamped = bounded(
                     Posterior(linear, full_step.hyper, full_step.inflation), state_bounds
                 )
-                if trial := _try_step(undamped, 0):
+                if trial := try_step(undamped, 0):
                     return trial, undamped
-        if _has_independent_runs(undamped) and (trial := _search_each_run(undamped)):
+        if has_independent_runs(undamped) and (trial := search_each_run(undamped)):
             return trial, copy(undamped)  # The copy tells the caller that it was not taken in full.
 
         where = free_values(linear)
@@ -255,7 +258,7 @@ class Solver:
                 Posterior(linear, full_step.hyper, full_step.inflation, [pseudo_data]), state_bounds
             )
             cost = np.sum((pseudo_data.weights * (step.mean.channels - current)[where]) ** 2)
-            if trial := _try_step(step, 2 * cost):
+            if trial := try_step(step, 2 * cost):
                 self._damping = damping
                 return trial, step
         return None
@@ -270,120 +273,12 @@ def _has_converged(fit: Fit, length: float, *, is_full_step: bool) -> bool:
     count = len(fit.residuals)
     if is_full_step:
         model_error = np.sum((fit.residuals - fit.posterior.residuals) ** 2)
-        length = min(length, model_error * (1 + 4 * count / max(length, _NEGLIGIBLE_LENGTH)))
+        length = min(length, model_error * (1 + 4 * count / max(length, NEGLIGIBLE_LENGTH)))
     # The discrepancy principle promises a misfit of 1.
     is_on_target = abs(fit.misfit - fit.posterior.misfit) < TOLERANCE / 4 * max(fit.misfit, 1)
     return bool(
-        length < _NEGLIGIBLE_LENGTH * max(count / 100, 1) and (is_on_target or not is_full_step)
+        length < NEGLIGIBLE_LENGTH * max(count / 100, 1) and (is_on_target or not is_full_step)
     )
-
-
-def _step_length(step: Posterior) -> float:
-    change = (step.predicted - step.linear.iterate.predicted) * step.weights / step.inflation
-    return float(change @ change)
-
-
-def _residuals(step: Posterior, iterate: Iterate) -> Floats:
-    return step.hyper.noise.residuals(iterate.predicted + step.correlated_noise)
-
-
-def _try_step(step: Posterior, further_gain: float) -> Iterate | None:
-    """Integrate under the step's values; return the iterate if it lowers the objective, or None.
-
-    In the linearised model the objective falls by at least the step's length plus `further_gain`,
-    which is twice the damping term. The step is accepted if the real residuals do not undo most of
-    that.
-    """
-    linear, problem = step.linear, step.linear.problem
-    values, shocks = problem.within_limits(step.mean.channels).copy(), step.mean.shocks.copy()
-    stretches: list[Stretch] = []
-    cuts = linear.cuts if linear.is_unstable else []
-    sweep = step.sweep() if cuts else None
-    error = np.zeros(linear.order + shocks.shape[1])
-    for place, (first, last) in enumerate(cuts):
-        state = None
-        if sweep is None or first in problem.starts:
-            error[:] = 0
-        else:
-            state = stretches[-1].trajectory.states[-1]
-            error[: len(state)] = (
-                state - _state_at(linear.iterate, first) - step.mean.states[first, : len(state)]
-            )
-            # The feedback looks two stretches ahead; later data would add little.
-            ahead = min(
-                cuts[min(place + 2, len(cuts) - 1)][1], problem.starts[stretches[-1].run + 1] - 1
-            )
-            errors, changes, shock_changes = (
-                one[: last - first] for one in sweep.feedback(first, ahead, error)
-            )
-            error, later = errors[-1].copy(), slice(first + 1, last + 1)
-            values[later] = problem.within_limits(values[later] + changes, first + 1)
-            shocks[later] += shock_changes
-        stretches.append(problem.stretch(first, values[first : last + 1], state))
-        if not stretches[-1].trajectory.is_complete:
-            return None
-    trial = problem.iterate(values, stretches) if cuts else problem.integrate(values)
-    if len(trial.values) < len(values):
-        return None
-    residuals = _residuals(step, trial)
-    loss = (residuals @ residuals - step.residuals @ step.residuals) / step.inflation**2
-    loss += np.sum(shocks**2) - np.sum(step.mean.shocks**2)
-    return (
-        trial
-        if loss <= _MAX_LOST * (_step_length(step) + further_gain) + _NEGLIGIBLE_LENGTH / 10
-        else None
-    )
-
-
-def _has_independent_runs(step: Posterior) -> bool:
-    """Say whether the objective is a sum over several runs, which each integrate in one go."""
-    linear, problem = step.linear, step.linear.problem
-    return (
-        len(problem.courses) > 1
-        and problem.is_complete(linear.iterate)
-        and not linear.is_unstable
-        and all(unknown.kind == "state" for unknown in problem.unknowns)
-        and all(prior.channel < problem.channels for prior in step.hyper.priors)
-    )
-
-
-def _search_each_run(step: Posterior) -> Iterate | None:
-    """Let each run take its own share of the step, so that one hard run holds back no other.
-
-    In the linearised model, the share s gains at least ``s * (2 - s)`` times the run's length.
-    """
-    start, problem, noise = step.linear.iterate, step.linear.problem, step.hyper.noise
-    runs = problem.run_numbers[step.linear.knots]
-    before, change = noise.residuals(start.predicted), step.mean.sensors * step.weights
-    lengths = np.bincount(runs, change**2, len(problem.runs))
-    values, gain = start.values.copy(), 0.0
-    stretches = {run: list(own) for run, own in groupby(start.stretches, attrgetter("run"))}
-    pending = np.flatnonzero(lengths > _NEGLIGIBLE_LENGTH * step.inflation**2).tolist()
-    for share in _SHARES_OF_A_STEP:
-        if not pending:
-            break
-        moved = problem.within_limits(start.values + share * (step.mean.channels - start.values))
-        knots = {run: slice(*problem.starts[run : run + 2]) for run in pending}
-        tasks = [(run, (int(own.start), moved[own])) for run, own in knots.items()]
-        found = [
-            one for one in problem.for_each(Problem.stretch, tasks) if one.trajectory.is_complete
-        ]
-        trial = stretches | {one.run: [one] for one in found}
-        after = noise.residuals(problem.iterate(moved, [*chain(*trial.values())]).predicted)
-        losses = np.bincount(runs, after**2 - (before - share * change) ** 2, len(problem.runs))
-        for stretch in found:
-            if losses[run := stretch.run] <= _MAX_LOST * share * (2 - share) * lengths[run]:
-                stretches[run], values[knots[run]] = [stretch], moved[knots[run]]
-                gain += share * (2 - share) * lengths[run]
-                pending.remove(run)
-    if gain < _SHARES_OF_A_STEP[-1] * lengths.sum() or not gain:
-        return None
-    return problem.iterate(values, [*chain(*stretches.values())])
-
-
-def _state_at(iterate: Iterate, knot: int) -> Floats:
-    _, first, trajectory = next(one for one in iterate.stretches if one.last >= knot)
-    return np.asarray(trajectory.states[knot - first])
 
 
 def amounts(problem: Problem, iterate: Iterate, noise: Noise, sizes: Floats) -> NDArray[np.bool_]:
