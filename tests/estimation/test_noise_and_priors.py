@@ -121,6 +121,16 @@ def test_a_drift_that_another_prior_lacks_is_told():
     assert "other-prior" in result.warning_codes
 
 
+@pytest.mark.parametrize("seed", [8, 9])
+def test_pulses_of_a_hormone_are_no_correlated_noise(seed):
+    clearance, fine = ([[-0.012]], [[1.0]], [[1]], [[0]]), np.arange(0, 480, 0.5)
+    pulses = sum(0.2 * np.exp(-(((fine - at) / 5) ** 2)) for at in (55, 140, 225, 300, 395))
+    level = np.random.default_rng(seed).normal(response(pulses, [2], clearance, fine)[::20], 0.1)
+    result = fit(level, clearance, fine[::20], initial=[2], penalty="smooth")
+    assert result.noise_model["y0"] == "normal"
+    assert result.inputs["u0"].max() > 0.08
+
+
 def test_correlated_noise_is_too_forgetful_to_take_a_slow_input():
     lag = [[-5.0]], [[5.0]], [[1]], [[0]]
     truth = np.cumsum(np.random.default_rng(0).normal(0, 0.1, len(TIMES)))

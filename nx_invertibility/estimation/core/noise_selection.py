@@ -146,6 +146,7 @@ def select_noise(
             kind: option.log_evidence
             - tuned.log_evidence
             - CLEARLY_BETTER * _count_changed_families(tuned, option)
+            - CLEARLY_BETTER * (kind is Correlated and _displaces_inputs(tuned, option))
             for kind, option in options.items()
         }
         if not (kinds := [kind for kind in options if gains[kind] > 0]):
@@ -164,6 +165,17 @@ def _hides_signal(tuned: Tuned) -> bool:
         and family.parameters[1] > np.log(_MAX_SHARE)
         for family in tuned.posterior.hyper.noise.families
     )
+
+
+def _displaces_inputs(before: Tuned, after: Tuned) -> bool:
+    """Return whether other noise takes a large part of the signal from the inputs.
+
+    Pulses of a hormone look much like correlated noise. To lose them is worse than to show noise
+    as an input with a wide band, so such noise needs twice the usual lead.
+    """
+    old, new = before.posterior.predicted, after.posterior.predicted
+    sensors = before.posterior.hyper.noise.observations.by_sensor
+    return any(_RIPPLE_RATIO * (new - old)[own].std() > old[own].std() for own in sensors)
 
 
 def _count_changed_families(before: Tuned, after: Tuned) -> int:
