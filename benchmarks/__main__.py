@@ -33,6 +33,7 @@ NAMES = (
     "location",
     "repair",
     "experiments",
+    "petab_location",
     "network_source",
     "studies",
 )

@@ -1,9 +1,6 @@
-"""Whole PEtab problems, with and without a weakened reaction, and the cost of many runs."""
+"""The chi-square of whole PEtab problems against two peers, and the cost of many runs."""
 
-import json
 import resource
-import shutil
-import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -11,8 +8,6 @@ from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
-import joblib
-import libsbml
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -22,7 +17,6 @@ from benchmarks.harness import data_folder, duration, table
 from nx_invertibility.estimation.core.sizes import nominal_solution
 from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
-MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
 SAME_CHI_SQUARE = 1e-3
 
 
@@ -49,62 +43,15 @@ def own_chi_square(model: nxi.OdeModel) -> tuple[int, int, float]:
     return len(problem.runs), len(problem.observations), total
 
 
-def located(path: Path, reactions: bool = False) -> tuple[nxi.Location | None, float]:
-    """Read and locate with the default options. Give up at twice the time allowed."""
-    start, model = time.process_time(), nxi.read_model(path)
-    candidates = model._system.reactions if reactions else None
-    try:
-        result = nxi.locate_inputs(model, candidates=candidates, time_limit=2 * MOST_SECONDS)
-    except TimeoutError:
-        result = None
-    return result, time.process_time() - start
-
-
-def whole_problem(name: str, locates: bool = True) -> list[object]:
+def whole_problem(name: str) -> list[object]:
     path = problem_files()[name]
     with warnings.catch_warnings(action="ignore"):
         model = nxi.read_model(path)
         runs, used, ours = own_chi_square(model)
         rows, theirs = petab_peer.chi_square(path)
-        if used != rows or abs(ours / theirs - 1) > SAME_CHI_SQUARE:
-            raise SystemExit(f"{name}: {used} of {rows} rows, chi-square {ours} against {theirs}")
-        cells = [name, len(model.states), runs, f"{used} of {rows}", f"{ours:.6g}", f"{theirs:.6g}"]
-        if not locates or len(model.states) > MOST_STATES or runs > MOST_CONDITIONS:
-            return [*cells, "", "", ""]
-        result, seconds = located(path)
-    if result is None:
-        return [*cells, "stopped", "", duration(seconds)]
-    places, share = result.ranking[0]
-    misfits = f"{result.misfit[frozenset()]:.2f} → {result.misfit[places]:.2f}"
-    return [*cells, f"{' and '.join(places) or 'none'} {share:.0%}", misfits, duration(seconds)]
-
-
-def weakened(case: dict) -> tuple[bool, float, list[object]]:
-    """Return whether the right group leads, and the probability of the likeliest wrong group."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        path = problem_files()[case["problem"]]
-        shutil.copytree(path.parent, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
-        Path(folder).chmod(0o700)
-        (sbml,) = Path(folder).glob("*.xml")
-        document = libsbml.readSBMLFromFile(str(sbml))
-        law = document.getModel().getReaction(case["reaction"]).getKineticLaw()
-        product = libsbml.parseL3Formula(f"{case['factor']} * rate")
-        product.replaceChild(1, law.getMath().deepCopy())
-        law.setMath(product)
-        libsbml.writeSBMLToFile(document, str(sbml))
-        result, seconds = located(Path(folder, path.name), reactions=True)
-    cells = [case["problem"], f"{case['reaction']} × {case['factor']:g}"]
-    if result is None:
-        return False, 0, [*cells, "stopped", "", "", duration(seconds)]
-    shares = {
-        group: sum(share for places, share in result.ranking if places & group)
-        for group in result.groups
-    }
-    right = next(group for group in shares if case["reaction"] in group)
-    wrong = max((share for group, share in shares.items() if group != right), default=0)
-    places = result.ranking[0][0]
-    cells += [" and ".join(places) or "none", f"{shares[right]:.0%}", f"{wrong:.0%}"]
-    return bool(places & right), wrong, [*cells, duration(seconds)]
+    if used != rows or abs(ours / theirs - 1) > SAME_CHI_SQUARE:
+        raise SystemExit(f"{name}: {used} of {rows} rows, chi-square {ours} against {theirs}")
+    return [name, len(model.states), runs, f"{used} of {rows}", f"{ours:.6g}", f"{theirs:.6g}"]
 
 
 def many_runs(count: int, is_shared: bool) -> tuple[float, float, float]:
@@ -151,10 +98,7 @@ def scaling(count: int, is_shared: bool) -> list[object]:
 
 def run(quick: bool) -> str:
     names = ["Perelson_Science1996"] if quick else list(problem_files())
-    cases = json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
-    cases, parallel = cases[:1] if quick else cases, joblib.Parallel(1 if quick else -1)
-    problems = parallel(map(joblib.delayed(whole_problem), names))
-    leads, wrong, rows = zip(*parallel(map(joblib.delayed(weakened), cases)), strict=True)
+    problems = [whole_problem(name) for name in names]
     counts = (10,) if quick else (10, 100, 1000)
     costs = [scaling(count, is_shared) for is_shared in (False, True) for count in counts]
     header = ["problem", "states", "runs", "rows used", "χ²", "the peers' χ² (nan where they fail)"]
@@ -163,25 +107,8 @@ def run(quick: bool) -> str:
             "## Several experiments",
             "Problems of the PEtab benchmark collection, each fitted whole. The chi-square is that "
             "of the model as it stands, at a tolerance of 1e-8 where that can be kept; the peers "
-            "are libroadrunner and the petab package. Those "
-            f"of up to {MOST_STATES} states and {MOST_CONDITIONS} conditions are then located, "
-            "with every state a candidate and the default options.",
-            table([*header, "first entry", "misfit", "CPU time"], problems),
-            "One rate law is multiplied by a factor, so that the real data misfit, and every "
-            f"reaction is a candidate. The right reaction's group is in the first entry in "
-            f"{sum(leads)} of {len(leads)} cases. A wrong group gets over 90% in "
-            f"{sum(share > 0.9 for share in wrong)}.",
-            table(
-                [
-                    "problem",
-                    "weakened",
-                    "first entry",
-                    "right group",
-                    "likeliest wrong",
-                    "CPU time",
-                ],
-                rows,
-            ),
+            "are libroadrunner and the petab package.",
+            table(header, problems),
             "A nonlinear model of two states, in runs of 20 samples that differ in a parameter and "
             "in their start. The memory is the peak beyond that of two runs.",
             table(["runs", "inputs", "CPU time", "for each run", "memory", "error"], costs),

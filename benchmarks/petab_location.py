@@ -1,0 +1,95 @@
+"""Locating errors in whole PEtab problems, as published and with a weakened reaction."""
+
+import json
+import shutil
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import joblib
+import libsbml
+
+import nx_invertibility as nxi
+from benchmarks.experiments import problem_files
+from benchmarks.harness import data_folder, duration, table
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
+
+MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
+
+
+def located(path: Path, reactions: bool = False) -> tuple[nxi.Location | None, float]:
+    """Read and locate with the default options. Give up at twice the time allowed."""
+    start, model = time.process_time(), nxi.read_model(path)
+    candidates = model._system.reactions if reactions else None
+    try:
+        result = nxi.locate_inputs(model, candidates=candidates, time_limit=2 * MOST_SECONDS)
+    except TimeoutError:
+        result = None
+    return result, time.process_time() - start
+
+
+def published(name: str) -> list[object] | None:
+    """Return None for a problem beyond the sizes for which a time is promised."""
+    path = problem_files()[name]
+    with warnings.catch_warnings(action="ignore"):
+        model = nxi.read_model(path)
+        runs = len(pose_fit(model, [], FitOptions(intervals=1))[0].runs)
+        if len(model.states) > MOST_STATES or runs > MOST_CONDITIONS:
+            return None
+        result, seconds = located(path)
+    if result is None:
+        return [name, "stopped", "", duration(seconds)]
+    places, share = result.ranking[0]
+    misfits = f"{result.misfit[frozenset()]:.2f} → {result.misfit[places]:.2f}"
+    return [name, f"{' and '.join(places) or 'none'} {share:.0%}", misfits, duration(seconds)]
+
+
+def weakened(case: dict) -> tuple[bool, float, list[object]]:
+    """Return whether the right group leads, and the probability of the likeliest wrong group."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = problem_files()[case["problem"]]
+        shutil.copytree(path.parent, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        Path(folder).chmod(0o700)
+        (sbml,) = Path(folder).glob("*.xml")
+        document = libsbml.readSBMLFromFile(str(sbml))
+        law = document.getModel().getReaction(case["reaction"]).getKineticLaw()
+        product = libsbml.parseL3Formula(f"{case['factor']} * rate")
+        product.replaceChild(1, law.getMath().deepCopy())
+        law.setMath(product)
+        libsbml.writeSBMLToFile(document, str(sbml))
+        result, seconds = located(Path(folder, path.name), reactions=True)
+    cells = [case["problem"], f"{case['reaction']} × {case['factor']:g}"]
+    if result is None:
+        return False, 0, [*cells, "stopped", "", "", duration(seconds)]
+    shares = {
+        group: sum(share for places, share in result.ranking if places & group)
+        for group in result.groups
+    }
+    right = next(group for group in shares if case["reaction"] in group)
+    wrong = max((share for group, share in shares.items() if group != right), default=0)
+    places = result.ranking[0][0]
+    cells += [" and ".join(places) or "none", f"{shares[right]:.0%}", f"{wrong:.0%}"]
+    return bool(places & right), wrong, [*cells, duration(seconds)]
+
+
+def run(quick: bool) -> str:
+    names = ["Perelson_Science1996"] if quick else list(problem_files())
+    cases = json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
+    cases, parallel = cases[:1] if quick else cases, joblib.Parallel(1 if quick else -1)
+    problems = [row for row in parallel(map(joblib.delayed(published), names)) if row]
+    leads, wrong, rows = zip(*parallel(map(joblib.delayed(weakened), cases)), strict=True)
+    header = ["problem", "weakened", "first entry", "right group", "likeliest wrong", "CPU time"]
+    return "\n\n".join(
+        [
+            "## Locating in whole PEtab problems",
+            f"Those of up to {MOST_STATES} states and {MOST_CONDITIONS} conditions, with every "
+            "state a candidate and the default options.",
+            table(["problem", "first entry", "misfit", "CPU time"], problems),
+            "One rate law is multiplied by a factor, so that the real data misfit, and every "
+            f"reaction is a candidate. The right reaction's group is in the first entry in "
+            f"{sum(leads)} of {len(leads)} cases. A wrong group gets over 90% in "
+            f"{sum(share > 0.9 for share in wrong)}.",
+            table(header, rows),
+        ]
+    )
