@@ -1,6 +1,6 @@
 """The chi-square of whole PEtab problems against two peers, and the cost of many runs."""
 
-import resource
+import re
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -54,6 +54,11 @@ def whole_problem(name: str) -> list[object]:
     return [name, len(model.states), runs, f"{used} of {rows}", f"{ours:.6g}", f"{theirs:.6g}"]
 
 
+def peak_memory() -> float:
+    """Return this process's peak in MiB. `ru_maxrss` would start from that of its parent."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def many_runs(count: int, is_shared: bool) -> tuple[float, float, float]:
     """Return the seconds, the MiB beyond those of a first small fit, and the relative error."""
     rates = {"a": "-k*a/(1 + a)", "b": "k*a/(1 + a) - b"}
@@ -75,12 +80,12 @@ def many_runs(count: int, is_shared: bool) -> tuple[float, float, float]:
     options = {"noise": 0.01, "penalty": "smooth", "intervals": 20, "shared_inputs": is_shared}
     with warnings.catch_warnings(action="ignore"):
         nxi.reconstruct_inputs(model, "a", experiments=runs[:2], **options)
-        start, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        start, before = time.process_time(), peak_memory()
         result = nxi.reconstruct_inputs(model, "a", experiments=runs, **options)
-    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, peak = time.process_time() - start, peak_memory()
     found = np.array([run.inputs["a"][1:] for run in result.experiments.values()])
     error = np.sqrt(np.mean((found - bump(times)) ** 2) / np.mean(bump(times) ** 2))
-    return seconds, (peak - before) / 1024, error
+    return seconds, peak - before, error
 
 
 def scaling(count: int, is_shared: bool) -> list[object]:
@@ -101,7 +106,7 @@ def run(quick: bool) -> str:
     problems = [whole_problem(name) for name in names]
     counts = (10,) if quick else (10, 100, 1000)
     costs = [scaling(count, is_shared) for is_shared in (False, True) for count in counts]
-    header = ["problem", "states", "runs", "rows used", "χ²", "the peers' χ² (nan where they fail)"]
+    header = ["problem", "states", "runs", "rows used", "χ²", "the peers' χ²"]
     return "\n\n".join(
         [
             "## Several experiments",
