@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.hyperparameters import Tuned, mean_noise
+from nx_invertibility.estimation.core.averaging import mean_noise
+from nx_invertibility.estimation.core.hyperparameters import Tuned
 from nx_invertibility.estimation.core.noise.families import FAMILIES, Correlated, Student
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.noise_selection import (

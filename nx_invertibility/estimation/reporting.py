@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
+from nx_invertibility.estimation.core.averaging import mixed_variances
 from nx_invertibility.estimation.core.bounds import truncated
 from nx_invertibility.estimation.core.prior_selection import prior_names
 from nx_invertibility.estimation.core.priors import Penalty, Smooth
 from nx_invertibility.estimation.core.solver import ACCEPTABLE, Fit, Solver
 from nx_invertibility.estimation.diagnostics import posterior as of_posterior
 from nx_invertibility.estimation.diagnostics import residuals as of_residuals
-from nx_invertibility.estimation.diagnostics.posterior import Estimates, mixed_variances
+from nx_invertibility.estimation.diagnostics.posterior import Estimates
 from nx_invertibility.estimation.fitting import Method, size_at_unit_alpha
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.estimation.monitor import Monitor

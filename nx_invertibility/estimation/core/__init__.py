@@ -2,9 +2,10 @@
 
 Linearised along a trajectory (`linearisation`), the data are linear in the unknowns. Under Gaussian
 `priors` and `noise`, `smoothing` then gives the estimate, its variance and the evidence, and
-`bounds` adds inequality constraints. `hyperparameters` fits the parameters of priors and noise, and
-`prior_selection` and `noise_selection` choose their families. `solver` repeats these steps from one
-of the `starts`. `sizes` gives the typical magnitudes.
+`bounds` adds inequality constraints. `hyperparameters` fits the parameters of priors and noise,
+`discrepancy` sets the strength of a penalty, and `prior_selection` and `noise_selection` choose the
+families. `averaging` widens the bands by the doubt about all these choices. `solver` repeats the
+steps from one of the `starts`. `sizes` gives the typical magnitudes.
 
 `problem.py` defines *knots* and *channels*. Further terms:
 

@@ -2,47 +2,36 @@
 
 Each *round* has two parts. Fisher scoring raises the evidence over sizes, time scales and the noise
 level. Then the smoother's results update what belongs to single values: weights, heavy tails and
-each sensor's own noise. The paper's penalties follow the discrepancy principle instead of the
+each sensor's own noise. The paper's penalties follow the `discrepancy` principle instead of the
 evidence.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.bounds import StateBounds, bounded
+from nx_invertibility.estimation.core.bounds import StateBounds
+from nx_invertibility.estimation.core.discrepancy import is_by_discrepancy, meet_discrepancy
 from nx_invertibility.estimation.core.linearisation import Linearisation
-from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.priors import (
     USUAL_TIMESCALE,
     Constant,
-    Penalty,
     Smooth,
     Sparse,
     Tunable,
-    log_scale_prior,
 )
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
-
-# A misfit this near to 1 meets the discrepancy principle.
-TOLERANCE = 2e-3
-# If a misfit of 1 is out of reach, the closest fit has wild inputs. The target is then this factor
-# above the smallest misfit.
-_MISFIT_ALLOWANCE = 1.05
 
 # The step of finite differences; the largest factor on a size in one step; and the largest change
 # in the logarithm of a time scale.
 _DIFFERENCE_STEP, _LONGEST_SCALING, _LONGEST_STEP = 1e-4, 30, 1.5
 _MAX_SCORING_STEPS, MAX_ROUNDS = 25, 30
 # Fisher scoring stops below these gains in log evidence: during a scan, and in the final tuning.
-_COARSE_TOLERANCE, _FINE_TOLERANCE = 1, 1e-2
+COARSE_TOLERANCE, _FINE_TOLERANCE = 1, 1e-2
 # It also stops if a step would make up less than this share of the deficit to `score_to_beat`.
 _SHARE_OF_DEFICIT = 0.02
 # The scan's time scales differ by this factor. Local maxima within this much log evidence of the
@@ -51,9 +40,6 @@ _SCAN_FACTOR, _NEAR_PEAK = 3, 10
 # Under the inflated noise the misfit starts at 3. The data count as explained below this mean
 # square, a misfit of 2.
 _EXPLAINED = 4
-# Bands average over hyperparameters in steps of this factor, until the score has fallen by this
-# much.
-_AVERAGING_FACTOR, _IMPLAUSIBLE = 1.7, 5
 # Weights have settled once a round changes the log evidence by less.
 _SETTLED = 0.05
 
@@ -100,12 +86,12 @@ def tune(
         posterior = _scan(posterior, scan)
     for round in range(rounds):
         before = posterior.score
-        if _is_by_discrepancy(hyper):
-            tuned = Tuned(_discrepancy(posterior, state_bounds), np.eye(0))
+        if is_by_discrepancy(hyper):
+            tuned = Tuned(meet_discrepancy(posterior, state_bounds), np.eye(0))
         else:
-            tolerance = _FINE_TOLERANCE if is_final else _COARSE_TOLERANCE
+            tolerance = _FINE_TOLERANCE if is_final else COARSE_TOLERANCE
             iterations = 1 if round else _MAX_SCORING_STEPS
-            tuned = _fisher_scoring(
+            tuned = fisher_scoring(
                 posterior,
                 is_final,
                 tolerance,
@@ -123,13 +109,9 @@ def tune(
             and posterior.score + (rounds - round) * abs(posterior.score - before) < score_to_beat
         ):
             break
-    if _is_by_discrepancy(hyper):  # The last weights have moved the misfit.
-        posterior = _discrepancy(posterior, state_bounds)
+    if is_by_discrepancy(hyper):  # The last weights have moved the misfit.
+        posterior = meet_discrepancy(posterior, state_bounds)
     return Tuned(posterior, tuned.information, is_settled or rounds >= MAX_ROUNDS)
-
-
-def _is_by_discrepancy(hyper: Hyperparameters) -> bool:
-    return any(isinstance(prior, Penalty) and prior.levels for prior in hyper.priors)
 
 
 def _has_settled(before: Posterior, after: Posterior, initial_score: float | None) -> bool:
@@ -151,7 +133,7 @@ def _update_weights(posterior: Posterior, is_final: bool) -> Posterior:
         noise = noise.reweighted(
             linear.iterate.predicted, means, cavity_variances, posterior.predicted
         )
-        if _is_by_discrepancy(hyper):
+        if is_by_discrepancy(hyper):
             # Damp an oscillation: a flatter fit raises the weights at a peak, which gives a steeper
             # fit.
             noise = noise.halfway_from(hyper.noise)
@@ -193,7 +175,7 @@ class _SearchSpace(NamedTuple):
         return Posterior(posterior.linear, moved, posterior.inflation)
 
 
-def _fisher_scoring(
+def fisher_scoring(
     posterior: Posterior,
     with_noise: bool,
     tolerance: float,
@@ -304,7 +286,7 @@ def _longest_timescale(posterior: Posterior, sizes: Sizes) -> Posterior:
     }
     while channels and timescale > steps.short:
         start = _changed(posterior, starts, timescale=timescale)
-        point = _fisher_scoring(start, False, _COARSE_TOLERANCE, scales_only=True).posterior
+        point = fisher_scoring(start, False, COARSE_TOLERANCE, scales_only=True).posterior
         best, timescale = max(best, point, key=lambda one: one.score), timescale / _SCAN_FACTOR
         if best.objective < _EXPLAINED * len(best.weights):
             break
@@ -324,7 +306,7 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
         priors = points[-1].hyper.priors
         starts = {place: max(priors[place].size, least[one]) for place, one in channels.items()}
         start = _changed(points[-1], starts, timescale=timescale)
-        points.append(_fisher_scoring(start, True, _COARSE_TOLERANCE, scales_only=True).posterior)
+        points.append(fisher_scoring(start, True, COARSE_TOLERANCE, scales_only=True).posterior)
         least = 3 * sizes.min_visible
     scores = np.array([-np.inf, *(point.score for point in points[1:]), -np.inf])
     is_peak = (scores[1:-1] >= scores[:-2]) & (scores[1:-1] > scores[2:])
@@ -333,7 +315,7 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
         for at in np.flatnonzero(is_peak & (scores[1:-1] > scores.max() - _NEAR_PEAK))
     ]
     if len(peaks) > 1:
-        peaks = [_fisher_scoring(peak, True, _COARSE_TOLERANCE / 10).posterior for peak in peaks]
+        peaks = [fisher_scoring(peak, True, COARSE_TOLERANCE / 10).posterior for peak in peaks]
     best = max([posterior, *peaks], key=lambda one: one.score)
     # An input that the sensors hardly see has one more peak, at its usual size.
     shrunk = {
@@ -343,107 +325,3 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
         and _changed(best, {place: sizes.usual[channel]}).score > best.score
     }
     return max(best, _changed(best, shrunk), key=lambda one: one.score) if shrunk else best
-
-
-def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:
-    """Return posteriors with faster inputs, slower inputs or more noise, and their probabilities.
-
-    Data that show only an input's mean are most likely under a very slow input, although they allow
-    fast ones too. Bands from the best hyperparameters alone would rule those out.
-    """
-    best, steps = tuned.posterior, tuned.posterior.linear.problem.steps
-    count, found = len(best.linear.problem.inputs), [best]
-    for factor in (_AVERAGING_FACTOR, 1 / _AVERAGING_FACTOR):
-        point = best
-        while point.score > best.score - _IMPLAUSIBLE:
-            old = point.hyper.priors
-            new = [
-                prior.with_faster_changes(steps, factor) if prior.channel < count else None
-                for prior in old
-            ]
-            if not any(new):
-                break
-            priors = tuple(one or prior for one, prior in zip(new, old, strict=True))
-            hyper = replace(point.hyper, priors=priors)
-            point = _fisher_scoring(
-                Posterior(best.linear, hyper), True, _COARSE_TOLERANCE / 4, scales_only=True
-            ).posterior
-            found.append(point)
-    scored = [(one.score, one) for one in found] + _with_more_noise(best)
-    weights = special.softmax([score for score, _ in scored])
-    is_kept = weights > weights.max() * np.exp(-_IMPLAUSIBLE)
-    return [
-        (found_weight / weights[is_kept].sum(), one)
-        for found_weight, (_, one), kept in zip(weights, scored, is_kept, strict=True)
-        if kept
-    ]
-
-
-def mean_noise(best: Posterior) -> Noise:
-    """Return the noise at the posterior mean of its logarithm, instead of at the mode."""
-    scores, posteriors = zip((best.score, best), *_with_more_noise(best), strict=True)
-    shift = special.softmax(scores) @ np.log([one.inflation for one in posteriors])
-    return best.hyper.noise.moved(np.array([shift, 0]))
-
-
-def _with_more_noise(best: Posterior) -> list[tuple[float, Posterior]]:
-    """Return posteriors with ever more noise and their scores, for as long as those are plausible.
-
-    A fit can pass through a few values by chance, and then estimates far too little noise.
-    """
-    noise, found = best.hyper.noise, [(best.score, best)]
-    ratios = np.concatenate([family.parameters - family.usual for family in noise.families])
-    while noise.is_estimated and found[-1][0] > best.score - _IMPLAUSIBLE:
-        start = Posterior(best.linear, found[-1][1].hyper, _AVERAGING_FACTOR ** len(found))
-        # The score of a posterior leaves its inflation out of the noise's density and hyperprior.
-        shift = np.log(start.inflation)
-        offset = np.sum(log_scale_prior(ratios + shift) - log_scale_prior(ratios))
-        offset -= noise.count() * shift
-        posterior = _fisher_scoring(
-            start, False, _COARSE_TOLERANCE / 4, score_to_beat=best.score - offset
-        ).posterior
-        found.append((posterior.score + offset, posterior))
-    return found[1:]
-
-
-def _discrepancy(posterior: Posterior, state_bounds: StateBounds | None) -> Posterior:
-    """Morozov's discrepancy principle: the strongest penalty whose fit is as close as the noise."""
-    hyper, inflation = posterior.hyper, posterior.inflation
-    first = next(prior for prior in hyper.priors if isinstance(prior, Penalty))
-    assert first.levels is not None
-    (least, most), start = np.log(first.levels), float(np.log(first.size / first.weight))
-
-    def at(log_level: float) -> Posterior:
-        priors = tuple(
-            replace(one, size=one.weight * np.exp(log_level)) if isinstance(one, Penalty) else one
-            for one in hyper.priors
-        )
-        return Posterior(posterior.linear, replace(hyper, priors=priors), inflation)
-
-    @cache
-    def misfit_at(log_level: float) -> float:
-        return bounded(at(log_level), state_bounds).misfit
-
-    found = _root(misfit_at, inflation, start, least, most)
-    if found == most:
-        found = _root(misfit_at, _MISFIT_ALLOWANCE * misfit_at(most), start, least, most)
-    return at(found)
-
-
-def _root(
-    falling: Callable[[float], float], target: float, start: float, least: float, most: float
-) -> float:
-    """Return where a falling function meets the target, or else the nearest end of its range."""
-
-    def log_ratio(at: float) -> float:
-        value = float(np.log(max(falling(at) / target, TOLERANCE)))
-        return 0 if abs(value) < TOLERANCE / 10 else value
-
-    near = far = min(max(start, least), most)
-    stride = np.sign(log_ratio(near)) * np.clip(10 * abs(log_ratio(near)), 0.1, 2)
-    while log_ratio(near) * log_ratio(far) > 0:
-        if far == (most if stride > 0 else least):
-            return far
-        near, far = far, min(max(far + stride, least), most)
-        stride *= 2
-    return far if log_ratio(far) == 0 else float(optimize.brentq(log_ratio, near, far, xtol=1e-6))

@@ -20,7 +20,8 @@ from nx_invertibility.estimation.core.bounds import (
     channel_pseudo_data,
     free_values,
 )
-from nx_invertibility.estimation.core.hyperparameters import MAX_ROUNDS, TOLERANCE, Tuned, tune
+from nx_invertibility.estimation.core.discrepancy import TOLERANCE
+from nx_invertibility.estimation.core.hyperparameters import MAX_ROUNDS, Tuned, tune
 from nx_invertibility.estimation.core.linearisation import Linearisation, linearise
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.sizes import Sizes

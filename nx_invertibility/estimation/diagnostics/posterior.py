@@ -1,22 +1,22 @@
-"""The bands of a fit, and tests of its posterior: undetermined values, other priors, signs."""
+"""Tests of a fit's posterior: undetermined values, other priors, signs."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
-from nx_invertibility.estimation.core.hyperparameters import Tuned, plausible_posteriors, tune
+from nx_invertibility.estimation.core.averaging import mixed_variances
+from nx_invertibility.estimation.core.hyperparameters import Tuned, tune
 from nx_invertibility.estimation.core.prior_selection import (
     CLEARLY_BETTER,
     initial_prior,
     prior_names,
     select_priors,
 )
-from nx_invertibility.estimation.core.priors import Prior, Sparse
+from nx_invertibility.estimation.core.priors import Prior
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.core.solver import Fit, Solver
@@ -26,9 +26,6 @@ from nx_invertibility.estimation.fitting import PRIORS
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.wording import listing
 
-# Real inputs are seldom constant between events, so under a sparse prior the bands give the rough
-# prior at least the first weight. A weight below the second is dropped.
-_MIN_ROUGH_WEIGHT, _NEGLIGIBLE_WEIGHT = 0.1, 1e-3
 # An input is undetermined where its standard deviation exceeds this share of its typical height.
 _UNCERTAIN = 0.3
 # It is reported only if it is evident, or if that deviation exceeds this share of the usual size.
@@ -62,35 +59,6 @@ class Estimates(NamedTuple):
 def time_mean(problem: Problem, values: NDArray[Any]) -> Any:
     """Average over time, so that densely sampled stretches count no more than others."""
     return np.asarray(problem.widths @ values / problem.widths.sum())
-
-
-def mixed_variances(
-    tuned: Tuned, sizes: Sizes, centre: Floats, *, is_chosen: bool = False
-) -> tuple[Floats, Floats]:
-    """Return the channels' mean square distance from `centre`, and the states' variances.
-
-    Both are averaged over plausible hyperparameters. If the priors are sparse, or the evidence has
-    chosen them (`is_chosen`), the average includes the rough prior.
-    """
-    mixture = plausible_posteriors(tuned)
-    is_sparse = any(isinstance(prior, Sparse) for prior in tuned.posterior.hyper.priors)
-    if is_sparse or is_chosen:
-        rough = select_priors(tuned, sizes, ["rough"])
-        advantage = rough.log_evidence - tuned.log_evidence
-        # A few jumps mimic a rough input with far narrower bands, so they must win clearly.
-        chance = (
-            max(special.expit(advantage + CLEARLY_BETTER), _MIN_ROUGH_WEIGHT)
-            if is_sparse
-            else special.expit(advantage)
-        )
-        if rough is not tuned and chance > _NEGLIGIBLE_WEIGHT:
-            mixture = [((1 - chance) * weight, one) for weight, one in mixture]
-            mixture.append((chance, rough.posterior))
-    channels, states = np.zeros(centre.shape), np.zeros(())
-    for weight, posterior in mixture:
-        states = states + weight * posterior.state_deviations() ** 2
-        channels += weight * (posterior.variance.channels + (posterior.mean.channels - centre) ** 2)
-    return channels, states
 
 
 def most_plausible(fit: Fit, solver: Solver) -> Tuned:

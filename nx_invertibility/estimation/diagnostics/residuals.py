@@ -9,7 +9,7 @@ from scipy import special
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
-from nx_invertibility.estimation.core.hyperparameters import TOLERANCE
+from nx_invertibility.estimation.core.discrepancy import TOLERANCE
 from nx_invertibility.estimation.core.noise.families import Poisson
 from nx_invertibility.estimation.core.noise.outliers import OUTLIER_SCORE, robust_scores
 from nx_invertibility.estimation.core.sizes import Sizes

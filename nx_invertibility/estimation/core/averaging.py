@@ -1,0 +1,111 @@
+"""Averages over the hyperparameters and priors that the data leave plausible, for the bands."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from nx_invertibility.arrays import Floats
+from nx_invertibility.estimation.core.hyperparameters import COARSE_TOLERANCE, Tuned, fisher_scoring
+from nx_invertibility.estimation.core.noise.weighting import Noise
+from nx_invertibility.estimation.core.prior_selection import CLEARLY_BETTER, select_priors
+from nx_invertibility.estimation.core.priors import Sparse, log_scale_prior
+from nx_invertibility.estimation.core.sizes import Sizes
+from nx_invertibility.estimation.core.smoothing.smoother import Posterior
+
+# Bands average over hyperparameters in steps of this factor, until the score has fallen by this
+# much.
+_AVERAGING_FACTOR, _IMPLAUSIBLE = 1.7, 5
+# Real inputs are seldom constant between events, so under a sparse prior the bands give the rough
+# prior at least the first weight. A weight below the second is dropped.
+_MIN_ROUGH_WEIGHT, _NEGLIGIBLE_WEIGHT = 0.1, 1e-3
+
+
+def mixed_variances(
+    tuned: Tuned, sizes: Sizes, centre: Floats, *, is_chosen: bool = False
+) -> tuple[Floats, Floats]:
+    """Return the channels' mean square distance from `centre`, and the states' variances.
+
+    Both are averaged over plausible hyperparameters. If the priors are sparse, or the evidence has
+    chosen them (`is_chosen`), the average includes the rough prior.
+    """
+    mixture = plausible_posteriors(tuned)
+    is_sparse = any(isinstance(prior, Sparse) for prior in tuned.posterior.hyper.priors)
+    if is_sparse or is_chosen:
+        rough = select_priors(tuned, sizes, ["rough"])
+        advantage = rough.log_evidence - tuned.log_evidence
+        # A few jumps mimic a rough input with far narrower bands, so they must win clearly.
+        chance = (
+            max(special.expit(advantage + CLEARLY_BETTER), _MIN_ROUGH_WEIGHT)
+            if is_sparse
+            else special.expit(advantage)
+        )
+        if rough is not tuned and chance > _NEGLIGIBLE_WEIGHT:
+            mixture = [((1 - chance) * weight, one) for weight, one in mixture]
+            mixture.append((chance, rough.posterior))
+    channels, states = np.zeros(centre.shape), np.zeros(())
+    for weight, posterior in mixture:
+        states = states + weight * posterior.state_deviations() ** 2
+        channels += weight * (posterior.variance.channels + (posterior.mean.channels - centre) ** 2)
+    return channels, states
+
+
+def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:
+    """Return posteriors with faster inputs, slower inputs or more noise, and their probabilities.
+
+    Data that show only an input's mean are most likely under a very slow input, although they allow
+    fast ones too. Bands from the best hyperparameters alone would rule those out.
+    """
+    best, steps = tuned.posterior, tuned.posterior.linear.problem.steps
+    count, found = len(best.linear.problem.inputs), [best]
+    for factor in (_AVERAGING_FACTOR, 1 / _AVERAGING_FACTOR):
+        point = best
+        while point.score > best.score - _IMPLAUSIBLE:
+            old = point.hyper.priors
+            new = [
+                prior.with_faster_changes(steps, factor) if prior.channel < count else None
+                for prior in old
+            ]
+            if not any(new):
+                break
+            priors = tuple(one or prior for one, prior in zip(new, old, strict=True))
+            hyper = replace(point.hyper, priors=priors)
+            point = fisher_scoring(
+                Posterior(best.linear, hyper), True, COARSE_TOLERANCE / 4, scales_only=True
+            ).posterior
+            found.append(point)
+    scored = [(one.score, one) for one in found] + _with_more_noise(best)
+    weights = special.softmax([score for score, _ in scored])
+    is_kept = weights > weights.max() * np.exp(-_IMPLAUSIBLE)
+    return [
+        (found_weight / weights[is_kept].sum(), one)
+        for found_weight, (_, one), kept in zip(weights, scored, is_kept, strict=True)
+        if kept
+    ]
+
+
+def mean_noise(best: Posterior) -> Noise:
+    """Return the noise at the posterior mean of its logarithm, instead of at the mode."""
+    scores, posteriors = zip((best.score, best), *_with_more_noise(best), strict=True)
+    shift = special.softmax(scores) @ np.log([one.inflation for one in posteriors])
+    return best.hyper.noise.moved(np.array([shift, 0]))
+
+
+def _with_more_noise(best: Posterior) -> list[tuple[float, Posterior]]:
+    """Return posteriors with ever more noise and their scores, for as long as those are plausible.
+
+    A fit can pass through a few values by chance, and then estimates far too little noise.
+    """
+    noise, found = best.hyper.noise, [(best.score, best)]
+    ratios = np.concatenate([family.parameters - family.usual for family in noise.families])
+    while noise.is_estimated and found[-1][0] > best.score - _IMPLAUSIBLE:
+        start = Posterior(best.linear, found[-1][1].hyper, _AVERAGING_FACTOR ** len(found))
+        # The score of a posterior leaves its inflation out of the noise's density and hyperprior.
+        shift = np.log(start.inflation)
+        offset = np.sum(log_scale_prior(ratios + shift) - log_scale_prior(ratios))
+        offset -= noise.count() * shift
+        posterior = fisher_scoring(
+            start, False, COARSE_TOLERANCE / 4, score_to_beat=best.score - offset
+        ).posterior
+        found.append((posterior.score + offset, posterior))
+    return found[1:]
