@@ -19,6 +19,8 @@ _DATE_THEN_TIME = re.compile(
     re.I,
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+# fromisoformat would read 10.30 as 10:00:00.3, and 10-15 as 10:00 in the zone -15:00.
+_HOUR_WITHOUT_COLON = re.compile(r"[ T_]\d\d[-.,]\d\d")
 _YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d")
 COMPACT_DATE = re.compile(r"((?:19|20)\d{6})[ _T]?((?:\d\d){1,3})?")
 _DAYS_THEN_CLOCK = re.compile(r"(-?\d+)(?: ?(?:days?|d),? \+?|[.:-](?=\d\d:\d\d:))(\d+:.+)", re.I)
@@ -79,7 +81,7 @@ def date_readings(cell: str) -> dict[str, dt.datetime]:
     elif _YEAR_AND_MONTH.fullmatch(cell):
         cell += "-01"
     # fromisoformat accepts any character in place of ISO 8601's T, so exclude likely numbers.
-    if not cell.isdigit() and "." not in cell[:10]:
+    if not (cell.isdigit() or "." in cell[:10] or _HOUR_WITHOUT_COLON.search(cell)):
         with suppress(ValueError):
             return dict.fromkeys(("ymd", "dmy", "mdy"), dt.datetime.fromisoformat(cell))
     match = _DATE_THEN_TIME.fullmatch(cell)

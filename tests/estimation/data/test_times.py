@@ -273,6 +273,8 @@ def test_known_inputs_share_the_datas_clock(read, tmp_path):
         ("0830|0900|1015", {}, "line 3.*'0900' may be a clock time"),
         ("600 s|1,200 s", {}, "line 3.*'1,200 s' is no time"),
         ("0|1|end", {}, "line 4.*'end' is no time"),
+        ("2024-03-01 10.00|2024-03-01 11.30", {}, "line 2.*is no time"),
+        ("2024-03-01_10-00|2024-03-01_10-15", {}, "line 2.*is no time"),
         ("5|10 min", {}, "line 2.*'5' is no time"),
         ("2024-03-01 10:00|11:00", {}, "line 3.*has no date"),
         ("2024-03-01 10:00Z|2024-03-01 11:00", {}, "line 3.*has no time zone"),
