@@ -99,20 +99,30 @@ def date_readings(cell: str) -> dict[str, dt.datetime]:
 
 
 def common_order(readings: Iterable[dict[str, dt.datetime]]) -> list[str]:
-    """Return the field orders that are valid for all dates. Equivalent orders count once."""
+    """Return the field orders that are valid for all dates. Equivalent orders count once.
+
+    A year of two digits usually comes last. It may come first only if the dates are then closer.
+    """
     dates = list(readings)
     orders = [order for order in ("dmy", "mdy", "ymd") if all(order in date for date in dates)]
-    by_outcome = {tuple(date[order] for date in dates): order for order in orders}
-    return list(by_outcome.values())
+    outcomes = [[date[order] for date in dates] for order in orders]
+    spans = {}
+    for at, outcome in enumerate(outcomes):
+        if outcome not in outcomes[:at]:
+            days = [date.toordinal() for date in outcome]
+            spans[orders[at]] = max(days, default=0) - min(days, default=0)
+    if len(spans) > 1 and spans.get("ymd") == max(spans.values()):
+        del spans["ymd"]
+    return list(spans)
 
 
 def _calendar_days(text: str) -> dict[str, tuple[str, str, str]]:
     """Return year, month and day for each order that the text allows."""
     if match := _NUMERIC_DATE.fullmatch(text):
-        first, separator, second, third = match.groups()
+        first, _, second, third = match.groups()
         if len(first) < 4:
             days = {"dmy": (third, second, first), "mdy": (third, first, second)}
-            may_lead = len(first) == len(third) == 2 and separator != "."
+            may_lead = len(first) == len(third) == 2
             return days | ({"ymd": (first, second, third)} if may_lead else {})
         certain = first, second, third
     else:
