@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
+import numpy as np
+
+from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.data.clock import DAY, SECONDS_PER_UNIT
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -114,6 +117,15 @@ def common_order(readings: Iterable[dict[str, dt.datetime]]) -> list[str]:
     if len(spans) > 1 and spans.get("ymd") == max(spans.values()):
         del spans["ymd"]
     return list(spans)
+
+
+def may_lack_colons(numbers: Floats) -> bool:
+    """Say whether numbers such as 830 or 8.30 are evenly spaced only if read as clock times."""
+    numbers = np.unique(numbers)
+    hours, minutes = np.divmod(np.round(numbers * (100 if numbers[-1] < 24 else 1), 6), 100)
+    steps = np.diff(60 * hours + minutes)
+    is_clock = len(steps) > 2 and not (minutes % 1).any() and minutes.max() < 60
+    return bool(is_clock and not np.ptp(steps) and np.ptp(np.diff(100 * hours + minutes)))
 
 
 def _calendar_days(text: str) -> dict[str, tuple[str, str, str]]:

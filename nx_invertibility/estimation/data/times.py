@@ -19,6 +19,7 @@ from nx_invertibility.estimation.data.dates import (
     common_order,
     date_readings,
     duration_seconds,
+    may_lack_colons,
 )
 from nx_invertibility.estimation.data.headers import unit_of_time
 from nx_invertibility.estimation.data.table import Column
@@ -177,6 +178,12 @@ def _check_for_serial_dates(column: Column, numbers: Floats) -> None:
             "assumed-times",
             f"The times begin at {numbers.min():.12g}, long after the initial state at time 0. If "
             "they stand for dates, write dates. Otherwise settle it with start (--start).",
+        )
+    elif may_lack_colons(numbers):
+        column.warn(
+            "assumed-times",
+            "The times are taken as numbers, but look like hours and minutes. If they are, write "
+            "them as in 8:30. Otherwise settle it with start (--start).",
         )
 
 

@@ -308,3 +308,10 @@ def test_a_computers_count_of_seconds_is_refused(read):
     with pytest.raises(nxi.FormatError, match="count seconds or days"):
         read(text, time_unit="h")
     assert np.ptp(read(text, start=1709251200).times) == 3600
+
+
+@pytest.mark.parametrize("cells", ["800|830|900|930", "8.15|8.30|8.45|9.00"])
+def test_clock_times_without_a_colon_are_told(read, cells):
+    with pytest.warns(nxi.InvertibilityWarning, match="look like hours and minutes"):
+        read(table(cells))
+    read(table(cells), start=0)
