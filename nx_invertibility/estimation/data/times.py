@@ -86,6 +86,8 @@ def read_times(
         raise column.error(f"The column {column.title!r} holds no time.")
     if parsed.may_be_time_of_day:
         moments = _unwrap_midnight(column, moments, series)
+    if has_dates and parsed.zone is None:
+        _warn_of_step_back(column, moments, series)
     if not has_dates and unit[1] <= 60:
         _warn_of_two_parts(column)
     first = moments[~np.isnat(moments)].min()
@@ -373,6 +375,21 @@ def _in_utc(date: dt.datetime, zone: Any) -> dt.datetime:
     if date.tzinfo is None:  # The zones of pytz give a wrong offset through `replace`.
         date = zone.localize(date) if hasattr(zone, "localize") else date.replace(tzinfo=zone)
     return date.astimezone(dt.UTC).replace(tzinfo=None)
+
+
+def _warn_of_step_back(column: Column, dates: NDArray[Any], series: NDArray[np.intp]) -> None:
+    """Warn if rising dates go back within a day, other than to the first, as replicates do."""
+    rows = np.flatnonzero(~np.isnat(dates))
+    rows = rows[np.argsort(series[rows], kind="stable")]
+    before, after, within = dates[rows[:-1]], dates[rows[1:]], np.diff(series[rows]) == 0
+    is_same_day = before.astype("datetime64[D]") == after.astype("datetime64[D]")
+    is_back = within & is_same_day & (after < before) & (after != dates[rows[0]])
+    if is_back.any() and (after > before)[within].any():
+        column.warn(
+            "assumed-times",
+            f"The times go back to {column.texts[rows[1:][is_back][0]]}, and are taken as written. "
+            "Add any missing PM, next date or time zone; otherwise sort the rows by time.",
+        )
 
 
 def _unwrap_midnight(

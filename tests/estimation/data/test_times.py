@@ -60,6 +60,7 @@ def test_spellings(read, cells, hours):
         read(table(cells))
 
 
+@pytest.mark.filterwarnings("ignore:The times go back")
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     st.lists(st.datetimes(dt.datetime(1970, 1, 1), dt.datetime(2060, 1, 1)), min_size=1),
@@ -315,3 +316,17 @@ def test_clock_times_without_a_colon_are_told(read, cells):
     with pytest.warns(nxi.InvertibilityWarning, match="look like hours and minutes"):
         read(table(cells))
     read(table(cells), start=0)
+
+
+@pytest.mark.parametrize(
+    "clocks", ["11:00|12:30|01:00", "23:00|01:00|03:00", "01:30|02:00|02:30|02:00"]
+)
+def test_a_clock_that_goes_back_within_a_date_is_told(read, clocks):
+    def dated(clocks):
+        return table("|".join(f"2020-10-25 {clock}" for clock in clocks))
+
+    with pytest.warns(nxi.InvertibilityWarning, match="go back to 2020-10-25 0[12]:00"):
+        read(dated(clocks.split("|")), time_unit="h")
+    rising = sorted(clocks.split("|"))
+    for harmless in (rising[::-1], rising + rising):
+        read(dated(harmless), time_unit="h")
