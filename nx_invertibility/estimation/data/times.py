@@ -30,7 +30,9 @@ _MM_SS = re.compile(r"(?<![:\w])m+(?:in)?:s", re.I)
 _HH_MM = re.compile(r"(?<![a-z])h(?:h|rs?|ours?)?(?![a-z])", re.I)
 _CLOCK_WITHOUT_COLON = re.compile(r"(?:[01]\d|2[0-3])[0-5]\d")
 _HINT_OF_UNIT = re.compile(
-    rf"[)\]]$|(?<![a-z])(?:m|mo|months?|{'|'.join(SECONDS_PER_UNIT)})(?![a-z])", re.I
+    rf"[)\]]$|(?<![a-z])(?:m|mo|months?|[hd]p[a-z]|{'|'.join(SECONDS_PER_UNIT)})(?![a-z])"
+    r"|(?<![a-z])(?:t|[mnuµ]|milli|micro|nano)?(?:min|se[ck]|ms|hr|hour|day|stund|millis|micros)",
+    re.I,
 )
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 31)
 _EXCELS_FALSE_LEAP_DAY = 60

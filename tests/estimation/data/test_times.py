@@ -156,7 +156,19 @@ def test_the_headers_unit_is_converted(read, header, unit, expected):
 
 
 @pytest.mark.parametrize(
-    "header", ["Time (m)", "time_months", "time of day", "Time (10^-3 s)", "Time (day 1)"]
+    "header",
+    [
+        "Time (m)",
+        "time_months",
+        "time of day",
+        "Time (10^-3 s)",
+        "Time (day 1)",
+        "tmin",
+        "time_usec",
+        "time_millis",
+        "time_Minuten",
+        "time_dpi",
+    ],
 )
 def test_an_unknown_unit_in_the_header_is_told(read, header):
     with pytest.warns(nxi.InvertibilityWarning, match="taken to be in h"):
