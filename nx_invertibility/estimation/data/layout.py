@@ -17,6 +17,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.data.cells import holds_numbers, is_gap
 from nx_invertibility.estimation.data.headers import DEVIATION, Headers, is_unit
 from nx_invertibility.estimation.data.table import Column
+from nx_invertibility.estimation.data.time_column import is_part_of_date
 from nx_invertibility.estimation.data.times import is_time_text
 from nx_invertibility.files.numbers import is_number
 from nx_invertibility.files.tables import header_key
@@ -132,6 +133,8 @@ def grouping_column(
         )
         # The number of distinct labels among the rows of each variable and time.
         labels_per_sample = np.bincount(np.unique(np.c_[samples, labels], axis=0)[:, 0])
+        if labels_per_sample.max() > 1 and is_part_of_date(column):
+            return column
         if _RUNS.fullmatch(header_key(column.title)):
             # If each label has only one time, the column numbers the samples instead.
             pairs = np.unique(np.c_[labels, times[rows]], axis=0)

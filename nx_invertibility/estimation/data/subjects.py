@@ -16,6 +16,7 @@ from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.layout import grouping_column, is_filler, layout_of
 from nx_invertibility.estimation.data.nonmem import is_nonmem, read_nonmem
 from nx_invertibility.estimation.data.table import Column
+from nx_invertibility.estimation.data.time_column import is_part_of_date
 from nx_invertibility.estimation.data.times import read_times
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.files.tables import header_key
@@ -120,6 +121,7 @@ def _labels_of_runs(
         if (meaning := headers.meaning(column.header, column.title)) is None
         or meaning.role == "known"
         or meaning.name in headers.constants
+        if meaning or not is_part_of_date(column)
     ]
     if not candidates:
         return None

@@ -16,6 +16,7 @@ from nx_invertibility.files.tables import header_key
 from nx_invertibility.wording import listing
 
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
+_PART_OF_DATE = re.compile(r"(?<![a-z/])(?:year|month|week|day|date)$", re.I)
 _ELAPSED = re.compile("elapsed|since|after|duration", re.I)
 
 
@@ -96,8 +97,14 @@ def _refuse_finer_times(times: Column, others: list[Column], headers: Headers) -
                 )
 
 
+def is_part_of_date(column: Column) -> bool:
+    """Say whether a column holds dates, or has a header such as ``year`` or ``Study day``."""
+    return bool(_PART_OF_DATE.search(column.title)) or _holds_days(column)
+
+
 def _counts_days(column: Column) -> bool:
-    return header_key(column.title) == "day" and len(set(column.texts)) > 1
+    is_day = header_key(column.title) in ("day", "days", "studyday")
+    return is_day and len(set(column.texts)) > 1
 
 
 def _holds_days(column: Column) -> bool:

@@ -3,6 +3,7 @@ import pytest
 
 import nx_invertibility as nxi
 from nx_invertibility.estimation.data.columns import read_columns
+from nx_invertibility.estimation.data.runs import read_records
 from nx_invertibility.estimation.data.table import DataFile
 from nx_invertibility.models.names import Names
 
@@ -19,6 +20,20 @@ def read(tmp_path):
             path.write_bytes(data.replace("|", "\n").encode(encoding))
             data = DataFile(path, sensors=sensors)
         return read_columns(Names(model), times, data, **options)
+
+    return run
+
+
+@pytest.fixture
+def read_runs(tmp_path):
+    """Read a file's text as the questions do, and return each run's columns by its label."""
+
+    def run(text, time_unit=None):
+        path = tmp_path / "runs.csv"
+        path.write_text(text.replace("|", "\n"), "utf-8")
+        options = {"time_unit": time_unit, "detection_limit": None, "estimated": (), "inputs": ()}
+        records = read_records(MODEL, nxi.Experiment(data=path), None, None, **options)
+        return {record.name: record.columns for record in records}
 
     return run
 

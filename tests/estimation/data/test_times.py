@@ -342,3 +342,23 @@ def test_a_clock_that_goes_back_within_a_date_is_told(read, clocks):
     rising = sorted(clocks.split("|"))
     for harmless in (rising[::-1], rising + rising):
         read(dated(harmless), time_unit="h")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Time,x2|2020-03-01,8,1|2020-03-01,12,2|2020-03-02,8,3|2020-03-02,12,4",
+        "Taken,Time,x2|2020-03-01,8,1|2020-03-02,8,2|2020-03-03,9,3",
+        "Study day,Time (h),x2|1,0,1|1,12,2|2,1,3|2,13,4",
+        "month,day,x2|1,30,1|1,31,2|2,1,3|2,2,4",
+    ],
+)
+def test_a_part_of_the_date_labels_no_runs(read_runs, text):
+    with pytest.raises(nxi.FormatError, match=f"start over with '{text.partition(',')[0]}'"):
+        read_runs(text)
+
+
+def test_subjects_may_differ_in_their_dates(read_runs):
+    text = "Date,ID,Time,x2|2020-03-01,a,0,1|2020-03-02,a,24,2|2020-04-01,b,0,3|2020-04-02,b,24,4"
+    with pytest.warns(nxi.InvertibilityWarning, match="Left out 'Date'"):
+        assert list(read_runs(text)) == ["a", "b"]
