@@ -87,8 +87,10 @@ def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout
         if not column.is_index
     )
     labels = None if is_wide else next((c for c in columns if _names_sensors(c, headers)), None)
+    series = np.zeros(row_count, np.intp) if labels is None else _label_numbers(labels.texts)
+    _refuse_mixed_units(columns, series)
     if labels is None:
-        return Layout(columns, np.zeros(row_count, np.intp))
+        return Layout(columns, series)
     rest = [c for c in columns if not (meanings[c] or c is labels or c.is_index or is_filler(c))]
     deviations = [c for c in rest if _DEVIATIONS.fullmatch(c.title) and holds_numbers(c)][:1]
     units = [column for column in rest if _UNITS.fullmatch(header_key(column.title))][:1]
@@ -196,11 +198,12 @@ def _labels_mark_restarts(texts: list[str], times: Floats, series: NDArray[np.in
     return is_one_block_each or np.array_equal(restarts, changes)
 
 
-def refuse_mixed_units(columns: Sequence[Column]) -> None:
-    """Raise if a ``unit`` column of a wide table has several units."""
-    for column in columns:
-        if _UNITS.fullmatch(header_key(column.title)):
-            units = [cell for cell in dict.fromkeys(column.texts) if not is_gap(cell)]
+def _refuse_mixed_units(columns: Sequence[Column], series: NDArray[np.intp]) -> None:
+    """Raise if one variable's rows differ in a column such as ``unit`` or ``conc_unit``."""
+    for column in (column for column in columns if "unit" in column.title.casefold()):
+        for number in np.unique(series):
+            cells = dict.fromkeys(column.take(series == number).texts)
+            units = [cell for cell in cells if not is_gap(cell)]
             if len(units) > 1 and all(is_unit(unit) and len(unit) > 1 for unit in units):
                 raise column.error(
                     f"The rows differ in their unit: {listing(units)}. Convert them to one."

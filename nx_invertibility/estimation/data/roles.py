@@ -20,7 +20,6 @@ from nx_invertibility.estimation.data.layout import (
     counts_replicates,
     grouping_column,
     is_filler,
-    refuse_mixed_units,
 )
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.time_column import is_part_of_date
@@ -69,7 +68,6 @@ def assign_roles(
         times,
         layout,
     )
-    refuse_mixed_units(columns)
     used: _InterpretedColumns = []
     unused: list[Column] = []
     for column, meaning in zip(columns, meanings, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from nx_invertibility.errors import did_you_mean
 from nx_invertibility.estimation.data.cells import is_gap
-from nx_invertibility.estimation.data.clock import DAY
+from nx_invertibility.estimation.data.clock import DAY, SECONDS_PER_UNIT
 from nx_invertibility.estimation.data.dates import clock_seconds, date_readings
 from nx_invertibility.estimation.data.headers import Headers, TimePriority
 from nx_invertibility.estimation.data.table import Column
@@ -26,6 +26,8 @@ def separate_times(
     """Return the time column and the others. A date column and a clock column are joined."""
     times = _time_column(columns, headers, wanted)
     others = [column for column in columns if column is not times]
+    if units := next(filter(_holds_units_of_time, others), None):
+        return _with_units(times, units), [column for column in others if column is not units]
     hours = [c for c in columns if not _ELAPSED.search(c.title) and _holds_clock_times(c)]
     hours = [times] if times in hours else hours
     days = list(filter(_holds_days, columns)) if hours else []
@@ -77,6 +79,23 @@ def _time_priority(column: Column, headers: Headers) -> TimePriority | None:
     elif kind == "f" and column.is_index:
         priorities.append(TimePriority.CELLS)
     return min(filter(None, priorities), default=None)
+
+
+def _holds_units_of_time(column: Column) -> bool:
+    if header_key(column.title) not in ("timeunit", "timeunits"):
+        return False
+    units = {text.casefold() for text in column.texts if text}
+    return bool(units) and units <= SECONDS_PER_UNIT.keys()
+
+
+def _with_units(times: Column, units: Column) -> Column:
+    """Put the rows' common unit into the header, or else each row's unit into its cell."""
+    stated = set(filter(None, units.texts))
+    if len(stated) == 1:
+        return replace(times, header=f"{times.title} ({stated.pop()})")
+    pairs = zip(times.texts, units.texts, strict=True)
+    cells = ["" if is_gap(time) else f"{time} {unit}".strip() for time, unit in pairs]
+    return replace(times, cells=np.array(cells, object))
 
 
 def _refuse_finer_times(times: Column, others: list[Column], headers: Headers) -> None:

@@ -425,7 +425,8 @@ def test_an_id_for_each_sample_tells_no_runs_apart(read, same):
         ("time,x2 (nM),x2 (µM)|0,1,2", "not pooled"),
         ("time,x2,x2 SD (%)|0,1,2", "same unit"),
         ("time,x2,x2_sd,x2_sem|0,1,2,3", "Keep one"),
-        ("time,name,value,unit|0,x2,1,nM|1,x2,1,mM", "not pooled"),
+        ("time,name,value,unit|0,x2,1,nM|1,x2,1,mM", "differ in their unit"),
+        ("time,name,value,conc_unit|0,x2,1,nM|1,x2,1,mM", "differ in their unit"),
         ("time,name,raw,scaled|0,x2,1,2", "which column holds the values"),
         ("time,name,value|0,x2,1|1,,2", "line 3: This row has a value but no 'name'"),
         ("time,name,value|0,x2,1|0,x44,2", "'x44' matches no state"),
@@ -451,3 +452,11 @@ def test_a_long_table_keeps_every_measurement(rows):
         if not np.isnan(value)
     ]
     assert sorted(kept) == sorted(rows)
+
+
+def test_units_label_no_runs(read_runs):
+    with pytest.raises(nxi.FormatError, match="differ in their unit"):
+        read_runs("ID,time,x2,unit|a,0,900,nM|a,1,800,nM|b,0,1,uM|b,1,2,uM")
+    for last in ("120,min", "2,h"):
+        found = read_runs(f"time,time_unit,x2|0,min,1|30,min,2|{last},3", time_unit="h")
+        assert found[None].times == pytest.approx([0, 0.5, 2])
