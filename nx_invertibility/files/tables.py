@@ -30,13 +30,17 @@ def header_key(name: str) -> str:
 
 @dataclass
 class Table:
-    """A table's rows as text, and its header, which is an empty list if the file has none."""
+    """A table's rows as text, and its header, which is an empty list if the file has none.
+
+    `above` holds the cells of the line directly above the header.
+    """
 
     source: str
     delimiter: str
     header: list[str]
     rows: list[Row]
     header_line: int | None = None
+    above: Sequence[str] = ()
 
     def find(self, *names: str) -> int | None:
         """Return the index of the first of `names` that is a header; exact case matches first."""
@@ -188,7 +192,10 @@ def parse_table(
     top = enumerate(rows[:_MAX_PREAMBLE_ROWS])
     found = (at for at, row in top if is_header and is_header(row.cells))
     header, *body = rows[next(found, count_title_rows(rows, delimiter)) :]
-    table = Table(source, delimiter, header.cells, body, header.line)
+    above = next(
+        (row.cells for row in rows[:_MAX_PREAMBLE_ROWS] if row.line == header.line - 1), []
+    )
+    table = Table(source, delimiter, header.cells, body, header.line, above)
     table.check_width()
     return table
 

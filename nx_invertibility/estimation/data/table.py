@@ -1,6 +1,7 @@
 """Loading files, frames, mappings and arrays into one form: a list of columns with raw cells."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -11,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nx_invertibility.errors import FormatError, warn
-from nx_invertibility.estimation.data.headers import Headers
+from nx_invertibility.estimation.data.headers import Headers, is_unit
+from nx_invertibility.files.numbers import is_number
 from nx_invertibility.files.tables import Table, open_table, parse_table, table_text
 from nx_invertibility.wording import counted, listing
 
@@ -122,8 +124,29 @@ def _file_columns(file: DataFile, headers: Headers) -> list[Column]:
     rows, lines = np.arange(len(table.rows)), np.array([row.line for row in table.rows])
     return [
         Column(header, np.array(table.texts(at), object), rows, file=table, lines=lines)
-        for at, header in enumerate(table.header)
+        for at, header in enumerate(_with_upper_row(table, headers))
     ]
+
+
+def _with_upper_row(table: Table, headers: Headers) -> list[str]:
+    """Add the line above the header to it, if that has units or tells equal headers apart."""
+    titles, above = table.header, [cell.strip("()[]") for cell in table.above]
+    filled = list(filter(None, above))
+    if len(filled) < 2 or any(above[len(titles) :]):
+        return titles
+    above += [""] * (len(titles) - len(above))
+    if not all(is_unit(cell) and not is_number(cell) for cell in filled):
+        # A merged cell has its text in the first of its columns.
+        groups = [next(filter(None, above[at::-1]), "") for at in range(len(above))]
+        sensors = list(map(headers.meaning, titles, titles))
+        corner = above[0] if sensors[0] is None else ""  # as "subject" beside 1 and 2
+        counts = Counter(sensor for sensor, _ in set(zip(sensors, groups, strict=False)))
+        above = [
+            f"{corner} {group}".strip() if sensor is not None and counts[sensor] > 1 else ""
+            for sensor, group in zip(sensors, groups, strict=False)
+        ]
+    pairs = zip(titles, above, strict=False)
+    return [f"{title} ({note})" if note.strip("-") else title for title, note in pairs]
 
 
 def _index_columns(index: Any) -> list[Column]:

@@ -423,6 +423,8 @@ def test_an_id_for_each_sample_tells_no_runs_apart(read, same):
         ("time,x2,k|0,1,2", "give known='k'"),
         ("time,x2 (control),x2 (treated)|0,1,2", "not pooled"),
         ("time,x2 (nM),x2 (µM)|0,1,2", "not pooled"),
+        (",control,,treated,|time,x2,x4,x2,x4|0,1,2,3,4", "not pooled"),
+        ("subject,1,2|time,x2,x2|0,1,2", r"'x2 \(subject 1\)' .* not pooled"),
         ("time,x2,x2 SD (%)|0,1,2", "same unit"),
         ("time,x2,x2_sd,x2_sem|0,1,2,3", "Keep one"),
         ("time,name,value,unit|0,x2,1,nM|1,x2,1,mM", "differ in their unit"),
@@ -460,3 +462,10 @@ def test_units_label_no_runs(read_runs):
     for last in ("120,min", "2,h"):
         found = read_runs(f"time,time_unit,x2|0,min,1|30,min,2|{last},3", time_unit="h")
         assert found[None].times == pytest.approx([0, 0.5, 2])
+
+
+def test_the_line_above_the_header(read, same):
+    same(read("min,nM|time,x2|0,1|90,2", time_unit="h"), [0, 1.5], x2=[1, 2])
+    for above in (",Rep 1,Rep 2", "replicate,1,2", "Plate,7", ",control,control"):
+        same(read(f"{above}|time,x2,x2{ROWS}"), TIMES, x2=np.c_[X2, X4])
+    same(read("Well,A1,A2|time,x2_1,x2_2" + ROWS), TIMES, x2=np.c_[X2, X4])
