@@ -33,9 +33,9 @@ _DEVIATIONS = tuple(
     )
 )
 _MEAN = re.compile(r"(.+?)[ _.(]+(?:mean|avg|average)\)?|(?:mean|avg|average)[ _.]+(.+)", re.I)
-# A minus sign between spaces, or before a number of three or more digits, is a subtraction.
+# A minus sign between spaces, or before a number above 99, is a subtraction.
 _REPLICATE = re.compile(
-    r"(.*?[^ _.,-])(?:(?:[_.:#‐‑–−-]| #?|\.{3})\d{1,2}| ?[(\[]#?\d{1,2}[)\]]|[ _.-]r\d+"
+    r"(.*?[^ _.,-])(?:(?:[_.:#‐‑–−-]| #?|\.{3})0?\d{1,2}| ?[(\[]#?\d{1,2}[)\]]|[ _.-]r\d+"
     r"|(?:[ _.]|(?<=\d))[a-h]|(?:[ _.,-]+| ?[(\[])rep(?:l|licate)?[ _.#-]*(?:\d+|[a-z])[)\]]?)",
     re.I,
 )

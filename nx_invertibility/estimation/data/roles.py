@@ -1,8 +1,9 @@
 """Assigning a role to each column: a sensor's values, their noise, a known input, or none."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NoReturn, TypeAlias
 
@@ -25,6 +26,8 @@ from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.time_column import is_part_of_date
 from nx_invertibility.models.names import UnusableNameError
 from nx_invertibility.wording import listing
+
+_COUNTING_FORMULA = re.compile(r"(\w+)(?: - ?|- | ?/ ?)(\d\d?)")
 
 _InterpretedColumns: TypeAlias = list[tuple[Column, Meaning]]
 
@@ -122,6 +125,7 @@ def _meanings(columns: list[Column], headers: Headers) -> list[Meaning | None]:
     ``x_1`` is an unknown name.
     """
     meanings = [headers.meaning(column.header, column.title) for column in columns]
+    _number_counting_formulas(columns, meanings, headers)
     numbered = {at: m for at, m in enumerate(meanings) if m and m.replicate is not None}
     unnumbered = {m.name for m in meanings if m and m.replicate is None and m.role != "deviations"}
     counts_from_one = len(numbered) > 1 and any(m.replicate == 1 for m in numbered.values())
@@ -145,6 +149,18 @@ def _meanings(columns: list[Column], headers: Headers) -> list[Meaning | None]:
             )
     _warn_of_skipped_numbers(columns, meanings)
     return meanings
+
+
+def _number_counting_formulas(
+    columns: list[Column], meanings: list[Meaning | None], headers: Headers
+) -> None:
+    """Mark ``x - 1`` and ``x - 2``, or ``x/1`` and ``x/2``, as replicates if both occur."""
+    matches = [_COUNTING_FORMULA.fullmatch(column.title) for column in columns]
+    found = {match.groups() for match in matches if match}
+    for at, match in enumerate(matches):
+        is_group = match and {(match[1], "1"), (match[1], "2")} <= found
+        if match and is_group and (stem := headers.meaning(match[1], match[1])):
+            meanings[at] = replace(stem, replicate=int(match[2]))
 
 
 def _warn_of_skipped_numbers(columns: list[Column], meanings: list[Meaning | None]) -> None:
