@@ -105,6 +105,7 @@ class Meaning:
     role: Literal["values", "deviations", "known"] = "values"
     note: str = ""
     replicate: int | str | None = None
+    is_mean: bool = False
 
 
 class Headers:
@@ -197,7 +198,7 @@ class Headers:
             if match := pattern.fullmatch(text):
                 yield match[1], {"role": "deviations"}
         if match := _MEAN.fullmatch(text):
-            yield match[1] or match[2], {}
+            yield match[1] or match[2], {"is_mean": True}
         if (match := _REPLICATE.fullmatch(text)) and match[1] not in self._numbered_stems:
             digits = re.sub(r"\D", "", text[match.end(1) :])
             yield match[1], {"replicate": int(digits) if digits else text.rstrip(")]")[-1].lower()}

@@ -98,6 +98,7 @@ def assign_roles(
     for column in unused:
         if holds_numbers(column) and (not column.title or headers.is_near_miss(column.title)):
             _refuse_header(column, headers)
+    used = _without_summaries(used)
     roles = ColumnRoles(*(_grouped(used, role) for role in ("values", "deviations", "known")))
     _require_columns(roles, headers, sensors, time_column, columns, unused)
     _check_notes(used)
@@ -174,6 +175,17 @@ def _warn_of_skipped_numbers(columns: list[Column], meanings: list[Meaning | Non
                 f"{number - 1}. If the numbers stand for doses or conditions, fit each on its own.",
             )
             return
+
+
+def _without_summaries(used: _InterpretedColumns) -> _InterpretedColumns:
+    """Leave out a sensor's mean and its deviation, with a warning, if the replicates are there."""
+    single = {m.name for _, m in used if m.role == "values" and not m.is_mean}
+    averaged = single & {m.name for _, m in used if m.is_mean}
+    summaries = [c for c, m in used if m.name in averaged and (m.is_mean or m.role == "deviations")]
+    if summaries:
+        titles = listing([column.title for column in summaries], write=repr)
+        summaries[0].warn("unused-column", f"Left out {titles}, since the replicates are used.")
+    return [(column, meaning) for column, meaning in used if column not in summaries]
 
 
 def _refuse_several_runs(columns: list[Column], times: Floats, layout: Layout) -> None:

@@ -472,3 +472,10 @@ def test_the_line_above_the_header(read, same):
     for above in (",Rep 1,Rep 2", "replicate,1,2", "Plate,7", ",control,control"):
         same(read(f"{above}|time,x2,x2{ROWS}"), TIMES, x2=np.c_[X2, X4])
     same(read("Well,A1,A2|time,x2_1,x2_2" + ROWS), TIMES, x2=np.c_[X2, X4])
+
+
+def test_a_mean_is_no_further_replicate(read, same):
+    with warns("Left out 'x2_mean' and 'x2_sem', since the replicates"):
+        found = read("time,x2_1,x2_2,x2_mean,x2_sem|0,1,3,2,1")
+    same(found, [0], x2=[[1, 3]])
+    assert not found.deviations
