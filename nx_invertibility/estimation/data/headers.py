@@ -179,7 +179,7 @@ class Headers:
         if len(known) == 1:
             return Meaning(known[0], "known")
         ids = self._ids_by_folded_name.get(text.casefold(), set())
-        return Meaning(*ids) if len(ids) == 1 else None
+        return Meaning(*ids) if len(ids) == 1 and text != "t" else None  # t is a time, and not T
 
     def _read_with_affixes(self, text: str, max_affixes: int) -> Meaning | None:
         for rest, affix in self._strip_one_affix(text) if max_affixes else ():

@@ -28,6 +28,7 @@ from nx_invertibility.models.names import UnusableNameError
 from nx_invertibility.wording import listing
 
 _COUNTING_FORMULA = re.compile(r"(\w+)(?: - ?|- | ?/ ?)(\d\d?)")
+_OWN_TIMES = re.compile(r"(?:(?i:time)|t)[ _.](.+)|(.+)[ _.](?i:time)")
 
 _InterpretedColumns: TypeAlias = list[tuple[Column, Meaning]]
 
@@ -95,6 +96,7 @@ def assign_roles(
     for column, meaning in used:
         if meaning.role != "known" and meaning.name in constants:
             _check_constant(column, meaning.name, headers, estimated)
+    _refuse_own_times(columns, used, headers)
     for column in unused:
         if holds_numbers(column) and (not column.title or headers.is_near_miss(column.title)):
             _refuse_header(column, headers)
@@ -186,6 +188,20 @@ def _without_summaries(used: _InterpretedColumns) -> _InterpretedColumns:
         titles = listing([column.title for column in summaries], write=repr)
         summaries[0].warn("unused-column", f"Left out {titles}, since the replicates are used.")
     return [(column, meaning) for column, meaning in used if column not in summaries]
+
+
+def _refuse_own_times(columns: list[Column], used: _InterpretedColumns, headers: Headers) -> None:
+    """Raise if a column such as ``time_x`` gives other times for a variable that is used."""
+    for column in columns:
+        match = _OWN_TIMES.fullmatch(column.title)
+        if match is None or headers.meaning(column.header, column.title):
+            continue
+        owner = headers.meaning(name := match[1] or match[2], name)
+        if owner and any(owner.name == meaning.name for _, meaning in used):
+            raise column.error(
+                f"The column {column.title!r} gives {owner.name!r} times of its own. Write one "
+                "column of times, and leave a cell empty where nothing was measured."
+            )
 
 
 def _refuse_several_runs(columns: list[Column], times: Floats, layout: Layout) -> None:

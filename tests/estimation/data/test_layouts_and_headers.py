@@ -479,3 +479,12 @@ def test_a_mean_is_no_further_replicate(read, same):
         found = read("time,x2_1,x2_2,x2_mean,x2_sem|0,1,3,2,1")
     same(found, [0], x2=[[1, 3]])
     assert not found.deviations
+
+
+def test_a_second_column_of_times_is_never_passed_over(read, same):
+    text = "time,x2,time_x4,x4|0,1,0.5,2"
+    with pytest.raises(nxi.FormatError, match="gives 'x4' times of its own"):
+        read(text, sensors=["x2", "x4"])
+    same(read(text, sensors=["x2"]), [0], x2=[1])
+    with pytest.raises(nxi.FormatError, match="'t' matches no state"):
+        read("time,t,V|0,0,1", model=nxi.OdeModel({"T": 0, "V": 0}))
