@@ -41,6 +41,7 @@ _VALUES = re.compile(
     re.I,
 )
 _DEVIATIONS = re.compile(rf"(?:{DEVIATION}|noiseParameters)(?: ?[(\[].*)?", re.I)
+_LOGARITHM = re.compile(r"(?<![a-z])(?:log|ln|lg)(?![a-z])", re.I)
 # Looking up a name can take milliseconds, and a column of remarks may have very many.
 _MAX_LABELS_TRIED = 400
 
@@ -95,6 +96,7 @@ def layout_of(columns: list[Column], headers: Headers, row_count: int) -> Layout
     deviations = [c for c in rest if _DEVIATIONS.fullmatch(c.title) and holds_numbers(c)][:1]
     units = [column for column in rest if _UNITS.fullmatch(header_key(column.title))][:1]
     values = _value_columns(labels, [column for column in rest if column not in deviations])
+    _check_value_notes(values[0], deviations)
     titles = labels.texts
     if units:
         pairs = zip(titles, units[0].texts, strict=True)
@@ -242,6 +244,19 @@ def _value_columns(labels: Column, columns: list[Column]) -> list[Column]:
             "column holds the values. Call that one 'value', and no other."
         )
     return found
+
+
+def _check_value_notes(values: Column, deviations: list[Column]) -> None:
+    """Raise if a long table's ``sd`` is a percentage of its values; warn of logarithms."""
+    for column in deviations:
+        if "%" in column.title and "%" not in values.title:
+            raise column.error(f"Give {column.title!r} in the unit of {values.title!r}.")
+    if _LOGARITHM.search(values.title):
+        values.warn(
+            "assumed-header",
+            f"The column {values.title!r} is read as the values themselves. If it holds their "
+            "logarithms, label the rows with the formula, and call the column 'value'.",
+        )
 
 
 def _require_no_value(labels: Column, parts: list[Column]) -> None:

@@ -299,6 +299,8 @@ def test_chosen_sensors_silence_the_other_columns(read, same):
 def test_an_unusual_unit_is_told(read, same):
     with warns("'log10' as its unit"):
         same(read("time,x4 (log10)|0,4"), [0], x4=[4])
+    with warns("'log10_conc' is read as the values themselves"):
+        same(read("time,name,log10_conc|0,x4,4"), [0], x4=[4])
 
 
 def test_the_recorded_input_is_left_out_of_a_whole_table(read, same):
@@ -432,6 +434,7 @@ def test_an_id_for_each_sample_tells_no_runs_apart(read, same):
         ("time,x2,x2_sd,x2_sem|0,1,2,3", "Keep one"),
         ("time,name,value,unit|0,x2,1,nM|1,x2,1,mM", "differ in their unit"),
         ("time,name,value,conc_unit|0,x2,1,nM|1,x2,1,mM", "differ in their unit"),
+        ("time,name,value (nM),sd (%)|0,x2,1,5", "in the unit of 'value"),
         ("time,name,raw,scaled|0,x2,1,2", "which column holds the values"),
         ("time,name,value|0,x2,1|1,,2", "line 3: This row has a value but no 'name'"),
         ("time,name,value|0,x2,1|0,x44,2", "'x44' matches no state"),
