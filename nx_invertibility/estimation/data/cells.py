@@ -18,15 +18,18 @@ _GAP = re.compile(r"\.|[-–—]+|\?|n\.a\.?|<na>|nat|#nv|missing", re.I)
 # What instruments and spreadsheets write when they fail to give a value.
 _FAILED_READING = re.compile(
     r"[#+-]?(?:ovr?flw?|ovrflow|ovf|ovr|ovld|over(?:[ _-]?(?:flow|load|range))?|o\.?l"
-    r"|sat(?:urated)?)\.?|out of range|oor(?: ?[<>])?|range\?|invalid|err(?:or)?|[*#?+]{2,}|tntc"
-    r"|#[a-z/0]+[!?]|alq|aloq|> *(?:u?loq|max)|-?1\.#(?:inf|ind|qnan)0*|[+-]?∞",
+    r"|sat(?:urated)?)\.?|out of range|oor(?: ?[<>])?|range\?|invalid|err(?:or|:\d+)?|tntc|hi|high"
+    r"|[*#?+]{2,}|#[a-z/0]+[!?]|alq|aloq|> *(?:u?loq|max)|-?1\.#(?:inf|ind|qnan)0*|[+-]?∞",
     re.I,
 )
-# Numeric codes for a failed reading: SCPI's overflow and "not a number", and data loggers' codes.
-_FAILURE_CODES = (9.9e37, -9.9e37, 9.91e37, -999, -999.9, -999.99, -9999, -9999.9, -99999)
+# Numeric codes for a failed reading: data loggers' codes, and anything at the top of the range of
+# single precision, such as SCPI's 9.9e37.
+_OVERFLOW_RANGE = 9e37, 3.5e38
+_FAILURE_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
 _BELOW_UNSTATED_LIMIT = re.compile(
     r"(?:<=?|≤|below) *(?:l?lo[qd]|[mq]?dl|ql|(?:detection )?limit)"
-    r"|bl{1,2}o?[qd]|b[qd]l|n[dq]|(?:not |un)(?:detect|quantifi)(?:ed|able)",
+    r"|bl{1,2}o?[qd]|b[qd]l|n/?[dq]|(?:not |un)(?:detect|quantifi)(?:ed|able)"
+    r"|low?|under(?:[ _-]?range)?",
     re.I,
 )
 _INEQUALITY = re.compile(r"(?:([<≤⩽＜])|[>≥⩾＞])=?\s*")
@@ -66,11 +69,13 @@ def read_cells(column: Column, limit: float | None = None) -> tuple[Floats, NDAr
     if it lies above, and 0 otherwise. `limit` is the detection limit, which replaces ``BLQ``.
     """
     values, censoring = _read_values(column, limit)
-    is_failure_code = np.isin(values, _FAILURE_CODES)
+    is_huge = (np.abs(values) > _OVERFLOW_RANGE[0]) & (np.abs(values) < _OVERFLOW_RANGE[1])
+    is_failure_code = is_huge | np.isin(values, _FAILURE_CODES)
     if is_failure_code.any():
+        codes = np.unique(values[is_failure_code])
         # A code is a real measurement if other values have the same sign and a similar size.
         others, is_failure_code = values[~is_failure_code], np.zeros(values.shape, bool)
-        for code in _FAILURE_CODES:
+        for code in codes:
             is_failure_code |= (values == code) & ~(others / code > 0.5).any()
         if is_failure_code.any():
             _warn_of_failures(column, [column.texts[at] for at in np.flatnonzero(is_failure_code)])

@@ -31,7 +31,9 @@ def test_pythons_gaps(read, same):
         same(read({"x2": cells}, [0, 1]), [0, 1], x2=[1.5, np.nan])
 
 
-@pytest.mark.parametrize("cell", ["OVRFLW", "OVER", "Overflow", "#SAT", "****", "#DIV/0!", ">ULOQ"])
+@pytest.mark.parametrize(
+    "cell", ["OVRFLW", "OVER", "Overflow", "#SAT", "****", "#DIV/0!", ">ULOQ", "HI"]
+)
 def test_an_overflow_is_a_gap_with_a_warning(read, same, cell):
     for data in containers(cell):
         with pytest.warns(nxi.InvertibilityWarning) as caught:
@@ -61,7 +63,9 @@ def test_limits_with_decimal_commas_and_among_replicates(read, same):
     )
 
 
-@pytest.mark.parametrize("cell", ["BLQ", "<LOQ", "< LLOQ", "bql", "BLOQ", "<LOD", "n.d."])
+@pytest.mark.parametrize(
+    "cell", ["BLQ", "<LOQ", "< LLOQ", "bql", "BLOQ", "<LOD", "n.d.", "N/D", "Low"]
+)
 def test_an_unstated_limit_must_be_given(read, same, cell):
     for data in containers(cell):
         with pytest.raises(ValueError, match=r"detection_limit \(--detection-limit\)"):

@@ -184,7 +184,9 @@ def test_repeated_times_that_pandas_renamed(read, same):
     same(found, np.arange(12) / 10, x2=range(12))
 
 
-@pytest.mark.parametrize("code", ["9.9E+37", "-9.9e37", "-999", "-9999.0"])
+@pytest.mark.parametrize(
+    "code", ["9.9E+37", "-9.9e37", "9.99e37", "3.4028235E38", "-999", "-9999.0"]
+)
 def test_an_instruments_code_is_a_gap(read, same, code):
     for data in (f"t,x2|0,1.5|0.5,{code}|2,3", {"t": TIMES, "x2": [1.5, float(code), 3]}):
         with warns("in 1 cell, taken as gaps"):
@@ -411,8 +413,8 @@ def test_an_id_for_each_sample_tells_no_runs_apart(read, same):
         ("T_ext,x2|0,1", "No column is named as the time"),
         ("time,x2,time.1,x4|0,1,0,1", "Several columns"),
         ("time,x2|0,1|,2", "line 3: This row has values but no time"),
-        ("time,x2|0,1|1,high", "line 3.*'high' is not a number"),
-        ("time,0,1|x4,1,2|x2,1,high", "line 3.*'high' is not a number"),
+        ("time,x2|0,1|1,lost", "line 3.*'lost' is not a number"),
+        ("time,0,1|x4,1,2|x2,1,lost", "line 3.*'lost' is not a number"),
         ("time,0,,2|x4,1,2,3", "line 1: This row has values but no time"),
         ("time,x2|0,1_2", "not a number"),
         ("time;x2|0,5;1.234", "thousands mark"),
