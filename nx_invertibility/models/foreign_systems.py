@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from nx_invertibility.arrays import Floats, real_numbers
+from nx_invertibility.arrays import Floats, finite_number, real_numbers
 from nx_invertibility.models.linear import LinearSystem, Matrix
 from nx_invertibility.models.linear_labels import Labels, control_labels, signal_names
 from nx_invertibility.models.real_matrices import real_matrix
@@ -25,14 +25,18 @@ def as_linear_system(x: Any) -> LinearSystem | None:
     """Convert a state-space object or a transfer function; return None for anything else."""
     if isinstance(x, LinearSystem):
         return x
+    holders = [x]
     if letters := matrix_attributes(x):
         require_identity(getattr(x, "E", None))
         A, B, C, D = (getattr(x, letter) for letter in letters)
     elif is_transfer_function(x):
         A, B, C, D = _state_space_realisation(x)
+    elif holds_transfer_function(x):
+        holders.append(x := x.G)
+        A, B, C, D = _state_space_realisation(x)
     else:
-        return as_linear_system(x.G) if holds_transfer_function(x) else None
-    stated = [getattr(x, name) for name in SAMPLING_TIME_NAMES if hasattr(x, name)]
+        return None
+    stated = [getattr(h, name) for h in holders for name in SAMPLING_TIME_NAMES if hasattr(h, name)]
     # nfoursid's models are always in discrete time, and do not record the sampling time.
     is_from_nfoursid = hasattr(x, "u_column_names") and hasattr(x, "y_column_names")
     if is_from_nfoursid:
@@ -48,7 +52,7 @@ def as_linear_system(x: Any) -> LinearSystem | None:
             f"The system's {delays[0]} is not zero. Write the dead time as states, or as poles at "
             "0 in discrete time."
         )
-    system = LinearSystem(A, B, C, D, dt=next((dt for dt in stated if dt is not None), None))
+    system = LinearSystem(A, B, C, D, dt=_agreed_sampling_time(stated))
     if hasattr(x, "input_labels"):
         labels = [control_labels(x, kind) for kind in ("state", "input", "output")]
         system._names = signal_names(system.C, system.D, *labels)
@@ -56,6 +60,15 @@ def as_linear_system(x: Any) -> LinearSystem | None:
         inputs, outputs = (_nfoursid_labels(x, letter) for letter in "uy")
         system._names = signal_names(system.C, system.D, None, inputs, outputs)
     return system
+
+
+def _agreed_sampling_time(stated: list[Any]) -> Any:
+    """Return the one number among the stated sampling times; else True or None, as stated."""
+    given = [dt for dt in stated if not (dt is None or isinstance(dt, bool | np.bool_))]
+    numbers = {finite_number("dt", dt) for dt in given}
+    if len(numbers) > 1:
+        raise ValueError(f"The system states the sampling times {sorted(numbers)}. Keep one.")
+    return numbers.pop() if numbers else any(stated) or None
 
 
 def _nfoursid_labels(system: Any, letter: str) -> Labels:

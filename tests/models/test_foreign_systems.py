@@ -192,5 +192,9 @@ def test_no_stated_sampling_time_or_delay_is_passed_over():
     parts = {"A": [[0.5]], "B": [[1]], "C": [[1]], "D": [[0]], "dt": None, "Ts": 1}
     found = nxi.simulate(SimpleNamespace(**parts), [0, 1, 2], known={"u0": 1})["y0"]
     assert found == pytest.approx([0, 1, 1.5])
+    halved = SimpleNamespace(G=control.tf(1, [1, -0.5], True), ts=0.5)
+    assert nxi.simulate(halved, [1], known={"u0": 1})["y0"] == pytest.approx([1.5])
+    with pytest.raises(ValueError, match="states the sampling times"):
+        nxi.simulate(SimpleNamespace(**parts | {"dt": 0}), [0])
     with pytest.raises(ValueError, match="InputDelay is not zero"):
         nxi.simulate(SimpleNamespace(**parts, InputDelay=2), [0])

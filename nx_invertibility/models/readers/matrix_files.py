@@ -57,7 +57,13 @@ def read_matrices(document: Document) -> LinearSystem:
         return LinearSystem.from_second_order(arrays["M"], damping, arrays["K"], forces)
     require_identity(arrays.get("E"))
     D = None if _stands_for_zeros(arrays.get("D")) else arrays.get("D")
-    return LinearSystem(arrays["A"], arrays["B"], arrays["C"], D, dt=_sampling_time(arrays))
+    dt = _sampling_time(arrays)
+    if dt and "AD" in arrays:
+        raise ValueError(
+            "The file holds Ad beside A, so its sampling time may not be that of A. Save one "
+            "system alone, as A, B, C and D."
+        )
+    return LinearSystem(arrays["A"], arrays["B"], arrays["C"], D, dt=dt)
 
 
 def _refuse_possible_damping(arrays: dict[str, Any]) -> None:

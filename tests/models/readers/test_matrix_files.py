@@ -74,6 +74,7 @@ def test_structs_and_sparse_matrices(tmp_path):
         (MATRICES | {"E": A}, "descriptor"),
         (MATRICES | {"InputDelay": 3}, "absorbDelay"),
         (MATRICES | {"dt": 1, "Ts": 2}, "one number"),
+        (MATRICES | {"Ad": A, "Ts": 2}, "Ad beside A"),
         (MATRICES | {"dt": "fast"}, "dt must hold real numbers"),
         ({"M": A, "D": A, "K": A}, "Save the damping as C"),
         ({"M": A, "B": A, "K": A}, "no damping C, but B"),
