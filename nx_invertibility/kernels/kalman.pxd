@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 
 cdef Py_ssize_t _MAX_ROWS_LOOPED
 cdef double _STEADY_CHANGE
@@ -10,11 +11,11 @@ cpdef void propagate(
 
 @cython.locals(
     before="double[:, ::1]", after="double[:, ::1]", gains="double[:, ::1]",
-    states=Py_ssize_t, prior_size=Py_ssize_t, size=Py_ssize_t, mean_column=Py_ssize_t, height=Py_ssize_t,
+    mean_before="double[::1]", mean="double[::1]", total=double, is_recorded=bint,
+    states=Py_ssize_t, prior_size=Py_ssize_t, size=Py_ssize_t, width=Py_ssize_t, height=Py_ssize_t,
     max_count=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, datum=Py_ssize_t,
-    place=Py_ssize_t, row=Py_ssize_t, kind=Py_ssize_t, prior_kind=Py_ssize_t,
-    transition="double[:, ::1]", means="double[::1]", forecast="double[::1]",
-    total=double, repeated_until=Py_ssize_t, last=Py_ssize_t, later=Py_ssize_t,
+    first=Py_ssize_t, count=Py_ssize_t, place=Py_ssize_t, kind=Py_ssize_t, prior_kind=Py_ssize_t,
+    root_step=Py_ssize_t, repeated_until=Py_ssize_t, steady_until=Py_ssize_t,
 )
 cpdef void run_filter(
     const double[:, :, ::1] model,
@@ -31,15 +32,23 @@ cpdef void run_filter(
     double[:, ::1] belief,
     double[::1] innovations,
     double[::1] variances,
-    double[:, :, ::1] record,
+    double[:, :, ::1] roots,
+    int[::1] root_steps,
+    double[:, ::1] means,
 )
 
 @cython.locals(
-    later="double[:, ::1]", earlier="double[:, ::1]", recorded="double[:, ::1]",
-    size=Py_ssize_t, height=Py_ssize_t, mean_column=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t,
-    j=Py_ssize_t, differences=Py_ssize_t, total=double, is_steady=bint,
+    later="double[:, ::1]", earlier="double[:, ::1]",
+    size=Py_ssize_t, height=Py_ssize_t, width=Py_ssize_t, step=Py_ssize_t, i=Py_ssize_t,
+    j=Py_ssize_t, filtered=Py_ssize_t, total=double, is_steady=bint, is_repeated=bint,
 )
-cpdef void run_smoother(double[:, :, ::1] record, double[:, ::1] belief, bint with_roots)
+cpdef void run_smoother(
+    double[:, :, ::1] roots,
+    int[::1] root_steps,
+    double[:, ::1] means,
+    double[:, ::1] belief,
+    bint with_roots,
+)
 
 @cython.locals(
     prior_size=Py_ssize_t, size=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t, factor=double
@@ -58,11 +67,6 @@ cdef double _observe(
     double[:, ::1] joint,
     double[:, ::1] gains,
     Py_ssize_t place,
-)
-
-@cython.locals(states=Py_ssize_t, size=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t)
-cdef void _set_transition(
-    const double[:, ::1] model, const double[:, ::1] prior, double[:, ::1] transition
 )
 
 @cython.locals(count=Py_ssize_t, step=Py_ssize_t, j=Py_ssize_t)
@@ -87,7 +91,7 @@ cdef void _multiply(
 )
 
 @cython.locals(
-    pivot=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
+    width=Py_ssize_t, pivot=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
     length=double, sign=double, scale=double, total=double,
 )
-cdef void _triangularise(double[:, ::1] matrix, Py_ssize_t size, Py_ssize_t width)
+cdef void _triangularise(double[:, ::1] matrix, Py_ssize_t size)

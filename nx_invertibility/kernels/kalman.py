@@ -16,6 +16,8 @@ From then on only the mean is updated, until a step differs.
 Matrices here are NumPy arrays. BLAS handles the large ones, and all if this file runs interpreted.
 """
 
+import math
+
 from nx_invertibility.kernels import is_compiled
 from nx_invertibility.kernels.runtime import (
     Doubles,
@@ -56,7 +58,9 @@ def run_filter(
     belief: Doubles,
     innovations: Doubles,
     variances: Doubles,
-    record: Doubles,
+    roots: Doubles,
+    root_steps: Indices,
+    means: Doubles,
 ) -> None:
     """Carry `belief`, which is ``[root, mean]``, through some steps and their observations.
 
@@ -66,162 +70,155 @@ def run_filter(
     ``weights[i] * (targets[i] - rows[row_numbers[i]] @ z)`` is standard normal; its value before
     the update goes to `innovations`, and the variance of that to `variances`.
 
-    Unless it is empty, ``record[k]`` gets the matrix that gives ``[z[k]; u[k-1]; e[k]]`` from
-    ``[u[k]; r; 1]``, where r is standard normal and independent of all later data. With
-    ``m = n + d``, the shapes are::
+    The last three arguments are the *record*. Unless they are empty, they are filled so that::
+
+        [z[k]; u[k-1]; e[k]] = means[k] + roots[root_steps[k]] @ [u[k]; r]
+
+    Here r is standard normal and independent of all later data. Steps in a steady state share one
+    root, and leave their own places in `roots` untouched. With ``m = n + d``, the shapes are::
 
         model (kinds, n, m + d)     prior (kinds, d, d + q)     rows (distinct rows, m)
-        offsets (steps or 1, n)     spreads (steps or 1, q)     record (steps, 2m + q, m + q + 1)
+        offsets (steps or 1, n)     spreads (steps or 1, q)     roots (steps, 2m + q, m + q)
     """
     states = model.shape[1]
     prior_size = prior.shape[1]
     size = states + prior_size
-    mean_column = size + spreads.shape[1]
-    height = size + mean_column if record.shape[0] else size
+    width = size + spreads.shape[1]
+    is_recorded = len(root_steps) > 0
+    height = size + width if is_recorded else size
     max_count = 0
     for step in range(len(model_kinds)):
         max_count = max(max_count, starts[step + 1] - starts[step])
-    before = double_zeros(size + prior_size, mean_column + 1)
-    after = double_zeros(height, mean_column + 1)
+    # Before a step, the rows are those of [x[k-1]; s[k-1]; s[k]]. After it, those of the record.
+    before = double_zeros(size + prior_size, width)
+    after = double_zeros(height, width)
+    mean_before, mean = double_zeros(2, height + prior_size)
     gains = double_zeros(max_count + 1, height)
-    transition = double_zeros(size, size)
-    means, forecast = double_zeros(2, height)
     for i in range(size):
         for j in range(size):
             before[i, j] = belief[i, j]
-        before[i, mean_column] = belief[i, size]
+        mean[i] = belief[i, size]
 
-    step = 0
-    repeated_until = 0
-    while step < len(model_kinds):
+    root_step = repeated_until = steady_until = 0
+    for step in range(len(model_kinds)):
         kind = model_kinds[step]
         prior_kind = prior_kinds[step]
-        _advance_prior(prior[prior_kind], spreads[min(step, len(spreads) - 1)], before)
-        _multiply(model[kind], before, after, states)
-        for i in range(states, height):
-            for j in range(mean_column + 1):
-                after[i, j] = (
-                    before[i + prior_size, j] if i < size else 1.0 * (i - size == j < mean_column)
+        first = starts[step]
+        count = starts[step + 1] - first
+        if step >= steady_until:
+            root_step = step
+            _advance_prior(prior[prior_kind], spreads[min(step, len(spreads) - 1)], before)
+            _multiply(model[kind], before, after, states)
+            for i in range(states, size):
+                for j in range(width):
+                    after[i, j] = before[i + prior_size, j]
+            for i in range(size, height):
+                for j in range(width):
+                    after[i, j] = 0.0
+                after[i, i - size] = 1.0
+            _triangularise(after, size)
+            for datum in range(first, first + count):
+                variances[datum] = _observe(
+                    rows[row_numbers[datum]], weights[datum], after, gains, datum - first
                 )
-        _triangularise(after, size, mean_column)
-        for i in range(states):
-            after[i, mean_column] += offsets[min(step, len(offsets) - 1), i]
+            if step >= repeated_until:
+                repeated_until = _end_of_repeats(
+                    step, model_kinds, prior_kinds, spreads, starts, row_numbers, weights
+                )
+            elif _has_same_root(before, after, size):
+                steady_until = repeated_until
+            for i in range(size):
+                for j in range(size):
+                    before[i, j] = after[i, j]
+            for i in range(height if is_recorded else 0):
+                for j in range(width):
+                    roots[step, i, j] = after[i, j]
 
-        for datum in range(starts[step], starts[step + 1]):
-            place = datum - starts[step]
-            row = row_numbers[datum]
-            variances[datum] = _observe(rows[row], weights[datum], after, gains, place)
+        for i in range(size):
+            mean_before[i] = mean[i]
+        for i in range(prior_size):
+            total = 0.0
+            for j in range(prior_size):
+                total += prior[prior_kind, i, j] * mean_before[states + j]
+            mean[states + i] = mean_before[size + i] = total
+        for i in range(states):
+            total = offsets[min(step, len(offsets) - 1), i]
+            for j in range(size + prior_size):
+                total += model[kind, i, j] * mean_before[j]
+            mean[i] = total
+        for i in range(size, height):
+            mean[i] = 0.0
+        for place in range(count):
+            datum = first + place
             total = targets[datum]
             for i in range(size):
-                total -= rows[row, i] * after[i, mean_column]
+                total -= rows[row_numbers[datum], i] * mean[i]
             total *= weights[datum]
             innovations[datum] = total
+            variances[datum] = variances[starts[root_step] + place]
             for i in range(height):
-                after[i, mean_column] += gains[place, i] * total
-
-        if step >= repeated_until:
-            repeated_until = _end_of_repeats(
-                step, model_kinds, prior_kinds, spreads, starts, row_numbers, weights
-            )
-            last = step
-        else:
-            last = repeated_until - 1 if _has_same_root(before, after, size) else step
-        for i in range(size):
-            for j in range(size):
-                before[i, j] = after[i, j]
-            before[i, mean_column] = after[i, mean_column]
-        for i in range(height if record.shape[0] else 0):
-            for j in range(mean_column + 1):
-                record[step, i, j] = after[i, j]
-
-        if last > step:
-            # In the steady state the root and the gains stay, and only the mean needs work.
-            _set_transition(model[kind], prior[prior_kind], transition)
-            for i in range(size):
-                means[i] = after[i, mean_column]
-            for later in range(step + 1, last + 1):
-                for i in range(size):
-                    total = offsets[min(later, len(offsets) - 1), i] if i < states else 0.0
-                    for j in range(size):
-                        total += transition[i, j] * means[j]
-                    forecast[i] = total
-                for i in range(height):
-                    means[i] = forecast[i]
-                for place in range(starts[later + 1] - starts[later]):
-                    datum = starts[later] + place
-                    row = row_numbers[datum]
-                    total = targets[datum]
-                    for i in range(size):
-                        total -= rows[row, i] * means[i]
-                    total *= weights[datum]
-                    innovations[datum] = total
-                    variances[datum] = variances[starts[step] + place]
-                    for i in range(height):
-                        means[i] += gains[place, i] * total
-                for i in range(height if record.shape[0] else 0):
-                    for j in range(mean_column):
-                        record[later, i, j] = after[i, j]
-                    record[later, i, mean_column] = means[i]
-            for i in range(size):
-                before[i, mean_column] = means[i]
-        step = last + 1
+                mean[i] += gains[place, i] * total
+        if is_recorded:
+            root_steps[step] = root_step
+            for i in range(height):
+                means[step, i] = mean[i]
 
     for i in range(size):
         for j in range(size):
             belief[i, j] = before[i, j]
-        belief[i, size] = before[i, mean_column]
+        belief[i, size] = mean[i]
 
 
-def run_smoother(record: Doubles, belief: Doubles, with_roots: bool) -> None:
-    """Go back through the filter's `record`, and condition it on the later data.
+def run_smoother(
+    roots: Doubles, root_steps: Indices, means: Doubles, belief: Doubles, with_roots: bool
+) -> None:
+    """Go back through the filter's record, and condition it on the later data.
 
     `belief` is ``[root, mean]`` of the last step's u given all data, and becomes that of the u
-    before the first step. The last column of each record becomes the smoothed mean, and, if
-    `with_roots`, the other columns a root of the smoothed covariance.
+    before the first step. `means` become the smoothed means. If `with_roots`, then
+    ``roots[root_steps[k]]`` becomes a root of the smoothed covariance.
     """
     size = belief.shape[0]
-    height = record.shape[1]
-    mean_column = record.shape[2] - 1
+    height = roots.shape[1]
+    width = roots.shape[2]
     later = double_zeros(height, size + 1)
-    earlier = double_zeros(size, mean_column)
-    recorded = double_zeros(height, mean_column)
+    earlier = double_zeros(size, width)
+    filtered = -1
     is_steady = False
-    for step in range(record.shape[0] - 1, -1, -1):
-        differences = 0
-        for i in range(height if with_roots else 0):
-            for j in range(mean_column):
-                differences += record[step, i, j] != recorded[i, j]
-                recorded[i, j] = record[step, i, j]
+    for step in range(len(root_steps) - 1, -1, -1):
+        is_repeated = root_steps[step] == filtered
+        filtered = root_steps[step]
+        for i in range(height):
+            total = 0.0
+            for j in range(size):
+                total += roots[filtered, i, j] * belief[j, size]
+            means[step, i] += total
+        for i in range(size):
+            belief[i, size] = means[step, size + i]
+
         # Where the filter was in its steady state, the smoother's root reaches one too.
-        is_steady = is_steady and not differences
-        if with_roots and not is_steady:
-            _multiply(record[step], belief, later, height)
+        if is_steady and is_repeated:
+            root_steps[step] = root_steps[step + 1]
+        elif with_roots:
+            root_steps[step] = step
+            _multiply(roots[filtered], belief, later, height)
             for i in range(height):
                 for j in range(size):
-                    record[step, i, j] = later[i, j]
-                record[step, i, mean_column] += later[i, size]
+                    roots[step, i, j] = later[i, j]
+                for j in range(size, width):
+                    roots[step, i, j] = roots[filtered, i, j]
             for i in range(size):
-                for j in range(mean_column):
-                    earlier[i, j] = record[step, size + i, j]
-            _triangularise(earlier, size, mean_column)
-            is_steady = not differences and _has_same_root(belief, earlier, size)
+                for j in range(width):
+                    earlier[i, j] = roots[step, size + i, j]
+            _triangularise(earlier, size)
+            is_steady = is_repeated and _has_same_root(belief, earlier, size)
             for i in range(size):
                 for j in range(size):
                     belief[i, j] = earlier[i, j]
-        else:
-            for i in range(height):
-                total = 0.0
-                for j in range(size):
-                    total += record[step, i, j] * belief[j, size]
-                record[step, i, mean_column] += total
-                for j in range(size if with_roots else 0):
-                    record[step, i, j] = later[i, j]
-        for i in range(size):
-            belief[i, size] = record[step, size + i, mean_column]
 
 
 def _advance_prior(prior: Doubles, spreads: Doubles, before: Doubles) -> None:
-    """Write ``[root, mean]`` of s[k] below that of ``[x[k-1]; s[k-1]]``."""
+    """Write the root of s[k] below that of ``[x[k-1]; s[k-1]]``."""
     prior_size = prior.shape[0]
     size = before.shape[0] - prior_size
     for i in range(prior_size):
@@ -253,7 +250,7 @@ def _observe(row: Doubles, weight: float, joint: Doubles, gains: Doubles, place:
     variance = 1.0
     for j in range(size):
         variance += gains[work_row, j] * gains[work_row, j]
-    shrinkage = 1 / (variance + variance**0.5)
+    shrinkage = 1 / (variance + math.sqrt(variance))
     for i in range(joint.shape[0]):
         total = 0.0
         for j in range(size):
@@ -263,20 +260,6 @@ def _observe(row: Doubles, weight: float, joint: Doubles, gains: Doubles, place:
         for j in range(size):
             joint[i, j] -= factor * gains[work_row, j]
     return variance
-
-
-def _set_transition(model: Doubles, prior: Doubles, transition: Doubles) -> None:
-    """Write the matrix that takes z[k-1] to z[k] without shocks."""
-    states = model.shape[0]
-    size = transition.shape[0]
-    for i in range(size):
-        for j in range(size):
-            if i < states:
-                transition[i, j] = model[i, j]
-                for inner in range(size - states if j >= states else 0):
-                    transition[i, j] += model[i, size + inner] * prior[inner, j - states]
-            else:
-                transition[i, j] = prior[i - states, j - states] if j >= states else 0.0
 
 
 def _end_of_repeats(
@@ -334,11 +317,12 @@ def _multiply(left: Doubles, right: Doubles, product: Doubles, height: int) -> N
                     product[i, j] += factor * right[inner, j]
 
 
-def _triangularise(matrix: Doubles, size: int, width: int) -> None:
-    """Make the first `size` rows lower triangular, by reflections of the first `width` columns."""
+def _triangularise(matrix: Doubles, size: int) -> None:
+    """Make the first `size` rows lower triangular, by reflections of the columns."""
     if size > 2 * _MAX_ROWS_LOOPED:
-        lapack_triangularise(matrix, size, width)
+        lapack_triangularise(matrix, size)
         return
+    width = matrix.shape[1]
     for pivot in range(size):
         length = 0.0
         for j in range(pivot, width):
@@ -347,7 +331,7 @@ def _triangularise(matrix: Doubles, size: int, width: int) -> None:
             for j in range(pivot, width):
                 matrix[pivot, j] = 0.0
             continue
-        length = length**0.5
+        length = math.sqrt(length)
         sign = 1.0 if matrix[pivot, pivot] >= 0 else -1.0
         matrix[pivot, pivot] += sign * length
         scale = sign / (length * matrix[pivot, pivot])

@@ -51,11 +51,11 @@ def blas_multiply(left: Doubles, right: Doubles, product: Doubles) -> None:
     np.matmul(left[:, : len(right)], right, out=np.asarray(product)[: len(left)])
 
 
-def lapack_triangularise(matrix: Doubles, size: int, width: int) -> None:
-    """Rotate the first `width` columns until the first `size` rows are a lower triangle."""
+def lapack_triangularise(matrix: Doubles, size: int) -> None:
+    """Rotate the columns until the first `size` rows are a lower triangle."""
     from scipy.linalg.lapack import dgeqrf
 
-    columns = np.asarray(matrix)[:, :width]
+    columns = np.asarray(matrix)
     if columns.size:
         columns[:] = np.tril(dgeqrf(columns.T, lwork=32 * len(columns))[0].T)
         columns[:, :size] *= np.where(columns.diagonal()[:size] < 0, -1, 1)

@@ -19,7 +19,6 @@ from nx_invertibility.estimation.core.smoothing.blocks import Moments
 from nx_invertibility.kernels.kalman import run_filter, run_smoother
 
 _RECORDED_ENTRIES = 2**20
-_NO_RECORD = np.zeros((0, 1, 1))
 
 
 class PseudoData(NamedTuple):
@@ -52,6 +51,26 @@ class _Layout(NamedTuple):
     starts: NDArray[np.int32]
 
 
+class _Record(NamedTuple):
+    """What the filter leaves for the smoother; see `run_filter`."""
+
+    roots: Floats
+    root_steps: NDArray[np.int32]
+    means: Floats
+
+    @classmethod
+    def empty(cls, steps: int, size: int, shocks: int) -> "_Record":
+        height = 2 * size + shocks
+        roots = np.empty((steps, height, size + shocks))
+        return cls(roots, np.empty(steps, np.int32), np.empty((steps, height)))
+
+    def first(self, steps: int) -> "_Record":
+        return _Record(self.roots[:steps], self.root_steps[:steps], self.means[:steps])
+
+
+_NO_RECORD = _Record.empty(0, 1, 1)
+
+
 class Sweep:
     """The filter and smoother for ``weights * (gaps - change of the sensors) ~ N(0, 1)``."""
 
@@ -70,7 +89,6 @@ class Sweep:
         if pseudo_data:
             self._add(pseudo_data)
         size, shocks = self._rows.shape[1], self._spreads.shape[1]
-        self._record_shape = 2 * size + shocks, size + shocks + 1
         stride = max(_RECORDED_ENTRIES // max(size * (size + shocks), 1), 1)
         knots = len(linear.kinds)
         self._parts = [(first, min(first + stride, knots)) for first in range(0, knots, stride)]
@@ -109,7 +127,7 @@ class Sweep:
         end: int,
         belief: Floats,
         results: Floats,
-        record: Floats = _NO_RECORD,
+        record: _Record = _NO_RECORD,
         *,
         is_homogeneous: bool = False,
     ) -> None:
@@ -132,7 +150,7 @@ class Sweep:
             belief,
             results[0],
             results[1],
-            record,
+            *record,
         )
 
     def _empty_belief(self) -> Floats:
@@ -159,25 +177,26 @@ class Sweep:
             beliefs.append(beliefs[-1].copy())
             self._filter(first, end, beliefs[-1], results)
         mean, variance = (Moments.zeros(linear, size - order, own) for own in (order, 0))
-        later, space = np.eye(size, size + 1), np.empty((self._parts[0][1], *self._record_shape))
+        later, space = np.eye(size, size + 1), _Record.empty(self._parts[0][1], size, size - order)
         for first, end in reversed(self._parts):
-            record, entries = space[: end - first], slice(*layout.starts[[first, end]])
+            record = space.first(end - first)
             self._filter(first, end, beliefs.pop(), results, record)
-            run_smoother(record, later, with_variances)
-            at, rows = linear.knots[entries] - first, layout.rows[linear.row_numbers[entries]]
-            means, roots = record[:, :size, -1], record[:, :size, :size]
+            run_smoother(*record, later, with_variances)
+            entries, means = slice(*layout.starts[[first, end]]), record.means[:, :size]
+            at, row_numbers = linear.knots[entries] - first, linear.row_numbers[entries]
             mean.states[first:end] = means[:, :order]
             mean.channels[first:end] = means @ layout.readout[order:].T
-            mean.shocks[first:end] = record[:, 2 * size :, -1]
-            mean.sensors[entries] = np.einsum("ij,ij->i", rows, means[at])
-            if with_variances:
-                variance.channels[first:end] = _squares(layout.readout[order:] @ roots)
-                variance.shocks[first:end] = _squares(record[:, 2 * size :, :-1])
-                for some in np.array_split(np.arange(len(at)), len(at) // len(record) + 1):
-                    variances = _squares(rows[some, None] @ roots[at[some]])[:, 0]
-                    variance.sensors[entries][some] = variances
+            mean.shocks[first:end] = record.means[:, 2 * size :]
+            mean.sensors[entries] = np.einsum("ij,ij->i", layout.rows[row_numbers], means[at])
+            if not with_variances:
+                continue
+            used, numbers = np.unique(record.root_steps, return_inverse=True)
+            roots = record.roots[used, :size, :size]
+            variance.channels[first:end] = _squares(layout.readout[order:] @ roots)[numbers]
+            variance.shocks[first:end] = _squares(record.roots[used, 2 * size :])[numbers]
+            variance.sensors[entries] = _row_variances(layout.rows, row_numbers, roots, numbers[at])
             if on_roots:
-                on_roots(first, roots)
+                on_roots(first, roots[numbers, :order])
         mean.sensors[:] -= layout.at_iterate
         return mean, variance
 
@@ -187,16 +206,29 @@ class Sweep:
         That is the change of z, of the channels and of the shocks, at the knots after `first`.
         """
         size, results = len(error), np.empty((2, len(self._data[0])))
-        belief, record = self._empty_belief(), np.empty((last - first, *self._record_shape))
-        belief[:, -1] = error
+        order, belief = self._linear.order, self._empty_belief()
+        belief[:, -1], record = error, _Record.empty(last - first, size, size - order)
         self._filter(first + 1, last + 1, belief, results, record, is_homogeneous=True)
-        run_smoother(record, np.zeros((size, size + 1)), False)
-        changes, readout = record[:, :size, -1], self._layout.readout[self._linear.order :]
-        return changes, changes @ readout.T, record[:, 2 * size :, -1]
+        run_smoother(*record, self._empty_belief(), False)
+        changes = record.means[:, :size]
+        return changes, changes @ self._layout.readout[order:].T, record.means[:, 2 * size :]
 
 
 def _squares(roots: Floats) -> Floats:
     return np.asarray(np.einsum("kij,kij->ki", roots, roots))
+
+
+def _row_variances(
+    rows: Floats, row_numbers: NDArray[np.int32], roots: Floats, root_numbers: NDArray[np.intp]
+) -> Floats:
+    """Return the variance of each given row under its root. Equal pairs are computed once."""
+    pairs, places = np.unique(root_numbers * len(rows) + row_numbers, return_inverse=True)
+    # With many sensors, a copy of the root for each observation would take too much memory.
+    variances = []
+    for part in np.array_split(pairs, len(pairs) // len(roots) + 1):
+        root, row = divmod(part, len(rows))
+        variances.append(_squares(rows[row, None] @ roots[root])[:, 0])
+    return np.take(np.concatenate(variances), places)
 
 
 def _starts(knots: NDArray[np.intp], count: int) -> NDArray[np.int32]:
