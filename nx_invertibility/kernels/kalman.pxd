@@ -84,7 +84,8 @@ cdef Py_ssize_t _end_of_repeats(
 cdef bint _has_same_root(const double[:, ::1] before, const double[:, ::1] after, Py_ssize_t size)
 
 @cython.locals(
-    depth=Py_ssize_t, width=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t, inner=Py_ssize_t, factor=double
+    depth=Py_ssize_t, width=Py_ssize_t, in_fours=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
+    inner=Py_ssize_t, factor=double, first=double, second=double, third=double, fourth=double,
 )
 cdef void _multiply(
     const double[:, ::1] left, const double[:, ::1] right, double[:, ::1] product, Py_ssize_t height

@@ -307,14 +307,26 @@ def _multiply(left: Doubles, right: Doubles, product: Doubles, height: int) -> N
     if depth > _MAX_ROWS_LOOPED:
         blas_multiply(left, right, product)
         return
+    # Four sums at a time stay in the processor's registers.
+    in_fours = width - width % 4
     for i in range(height):
-        for j in range(width):
-            product[i, j] = 0.0
-        for inner in range(depth):
-            factor = left[i, inner]
-            if factor != 0:
-                for j in range(width):
-                    product[i, j] += factor * right[inner, j]
+        for j in range(0, in_fours, 4):
+            first = second = third = fourth = 0.0
+            for inner in range(depth):
+                factor = left[i, inner]
+                if factor != 0:
+                    first += factor * right[inner, j]
+                    second += factor * right[inner, j + 1]
+                    third += factor * right[inner, j + 2]
+                    fourth += factor * right[inner, j + 3]
+            product[i, j], product[i, j + 1] = first, second
+            product[i, j + 2], product[i, j + 3] = third, fourth
+        for j in range(in_fours, width):
+            first = 0.0
+            for inner in range(depth):
+                if left[i, inner] != 0:
+                    first += left[i, inner] * right[inner, j]
+            product[i, j] = first
 
 
 def _triangularise(matrix: Doubles, size: int) -> None:
