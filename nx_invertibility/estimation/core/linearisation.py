@@ -11,7 +11,7 @@ run that starts at rest, also from the inputs.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -59,13 +59,18 @@ class Linearisation:
 
         An input that all runs share cannot correct each run's own error, so such runs are not cut.
         """
-        stretches = []
+        stretches, rate = [], cache(self._growth_rate)  # A linear system's blocks are alike.
+
+        def log_growth(first: int, last: int) -> float:
+            kinds = self.kinds[first + 1 : last + 1][:_STEPS_OF_A_BLOCK]
+            return rate(*kinds.tolist()) * (last - first)
+
         for first, end in pairwise(np.minimum(self.problem.starts, len(self.kinds)).tolist()):
             if end - first > 1 and self.problem.shares_inputs:
                 stretches.append((first, end - 1))
             elif end - first > 1:
                 blocks = np.unique(np.linspace(first, end - 1, _BLOCKS + 1).astype(int))
-                growth = np.cumsum([0, *(self._log_growth(*ends) for ends in pairwise(blocks))])
+                growth = np.cumsum([0, *(log_growth(*ends) for ends in pairwise(blocks))])
                 levels = np.arange(0, growth[-1], np.log(_MAX_GROWTH))[1:]
                 inner = np.interp(levels, growth, blocks).astype(int)
                 stretches += list(pairwise(np.unique([first, *inner, end - 1]).tolist()))
@@ -75,14 +80,13 @@ class Linearisation:
     def is_unstable(self) -> bool:
         return len(self.cuts) > self.problem.run_of(len(self.kinds) - 1) + 1
 
-    def _log_growth(self, first: int, last: int) -> float:
-        """Return the log of the spectral radius between two knots, which no unit affects."""
-        kinds = self.kinds[first + 1 : last + 1][:_STEPS_OF_A_BLOCK]
+    def _growth_rate(self, *kinds: int) -> float:
+        """Return the log of the spectral radius of some steps, per step. No unit affects it."""
         product = reduce(np.matmul, self.transitions[kinds[::-1], :, : self.order])
         if not np.isfinite(product).all():
-            return float(np.log(_MAX_GROWTH) * (last - first))
+            return float(np.log(_MAX_GROWTH))
         radius = np.abs(np.linalg.eigvals(product)).max(initial=1)
-        return float(np.log(radius) * (last - first) / len(kinds))
+        return float(np.log(radius) / len(kinds))
 
     def responses(
         self, channels: list[int], courses: Callable[[slice], Floats]
