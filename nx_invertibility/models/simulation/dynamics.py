@@ -178,7 +178,8 @@ class Dynamics(ABC):
 
     def state_deviations(self, roots: Floats) -> Floats:
         """Return the model states' standard deviations, from a stack of roots of covariances."""
-        return np.asarray(np.linalg.norm(self.model_states(roots.swapaxes(1, 2)), axis=1))
+        own = self.model_states(roots.swapaxes(1, 2))
+        return np.asarray(np.sqrt(np.einsum("kji,kji->ki", own, own)))
 
     def nominal_inputs(self, trajectory: Trajectory) -> Floats:
         """Return the model's own values of the unknown inputs."""
