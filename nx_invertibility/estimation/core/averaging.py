@@ -59,8 +59,8 @@ def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:
     best, steps = tuned.posterior, tuned.posterior.linear.problem.steps
     count, found = len(best.linear.problem.inputs), [best]
     for factor in (_AVERAGING_FACTOR, 1 / _AVERAGING_FACTOR):
-        point = best
-        while point.score > best.score - _IMPLAUSIBLE:
+        point, least = best, best.score - _IMPLAUSIBLE
+        while point.score > least:
             old = point.hyper.priors
             new = [
                 prior.with_faster_changes(steps, factor) if prior.channel < count else None
@@ -71,7 +71,11 @@ def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:
             priors = tuple(one or prior for one, prior in zip(new, old, strict=True))
             hyper = replace(point.hyper, priors=priors)
             point = fisher_scoring(
-                Posterior(best.linear, hyper), True, COARSE_TOLERANCE / 4, scales_only=True
+                Posterior(best.linear, hyper),
+                True,
+                COARSE_TOLERANCE / 4,
+                scales_only=True,
+                score_to_beat=least,
             ).posterior
             found.append(point)
     scored = [(one.score, one) for one in found] + _with_more_noise(best)

@@ -210,6 +210,10 @@ def fisher_scoring(
         else:
             longest = np.where(is_scale, np.log(_LONGEST_SCALING), _LONGEST_STEP)
             step /= max(np.abs(step / longest).max(), 1)
+        # Near its maximum the score is concave, so no step gains more than the tangent does.
+        is_last = scales_only and np.abs(step).max() < 0.5
+        if is_last and posterior.score + gradient @ step[active] < score_to_beat:
+            break
         for share in (1, 0.3, 0.1):
             trial = space.moved(posterior, np.clip(share * step, lowest, highest))
             if trial.score > posterior.score:
@@ -217,7 +221,7 @@ def fisher_scoring(
         else:
             break
         gained, posterior = trial.score - posterior.score, trial
-        if gained < tolerance or (share == 1 and scales_only and np.abs(step).max() < 0.5):
+        if gained < tolerance or (share == 1 and is_last):
             break
     return Tuned(posterior, information)
 
@@ -306,7 +310,11 @@ def _scan(posterior: Posterior, sizes: Sizes) -> Posterior:
         priors = points[-1].hyper.priors
         starts = {place: max(priors[place].size, least[one]) for place, one in channels.items()}
         start = _changed(points[-1], starts, timescale=timescale)
-        points.append(fisher_scoring(start, True, COARSE_TOLERANCE, scales_only=True).posterior)
+        needed = max((point.score for point in points[1:]), default=-np.inf) - _NEAR_PEAK
+        point = fisher_scoring(
+            start, True, COARSE_TOLERANCE, scales_only=True, score_to_beat=needed
+        )
+        points.append(point.posterior)
         least = 3 * sizes.min_visible
     scores = np.array([-np.inf, *(point.score for point in points[1:]), -np.inf])
     is_peak = (scores[1:-1] >= scores[:-2]) & (scores[1:-1] > scores[2:])
