@@ -330,14 +330,15 @@ def chosen_matrices(
         B, C, D = names.graph.signals(used)
     input_weights = _weight_matrix(
         [{id: 1.0} for id in inputs], [*names.states, *names.inputs, *used]
-    ).T
+    ).T.tocsr()
     sensor_weights = _weight_matrix(sums, [*names.states, *names.outputs, *used])
     states = A.shape[0]
+    of_inputs, of_outputs = input_weights[states:], sensor_weights[:, states:]
     return (
         A,
-        sparse.csr_array(input_weights[:states] + B @ input_weights[states:]),
-        sparse.csr_array(sensor_weights[:, :states] + sensor_weights[:, states:] @ C),
-        sparse.csr_array(sensor_weights[:, states:] @ D @ input_weights[states:]),
+        input_weights[:states] + B @ of_inputs,
+        sensor_weights[:, :states] + of_outputs @ C,
+        of_outputs @ D @ of_inputs,
     )
 
 
