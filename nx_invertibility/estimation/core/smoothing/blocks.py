@@ -22,7 +22,7 @@ from nx_invertibility.kernels.kalman import propagate
 # A block has about this many values of channels, or as many as there are states.
 _VALUES = 48
 # A knot of a block with one prior costs what the kernel does with this many multiplications.
-_COST_OF_A_KNOT = 1500
+_COST_OF_A_KNOT = 7000
 _KEPT_UNROLLINGS = 256
 
 
@@ -54,7 +54,7 @@ class Moments(NamedTuple):
 def are_blocks_faster(linear: Linearisation, priors: Sequence[Prior]) -> bool:
     """Return whether this recursion is faster than `Sweep`. Both give the same results."""
     work = linear.order**2 * (linear.order + 2 * len(linear.knots) / len(linear.kinds))
-    return bool(priors) and (work > _COST_OF_A_KNOT * len(priors) ** 2 or not is_compiled())
+    return bool(priors) and (work > _COST_OF_A_KNOT * len(priors) ** 1.5 or not is_compiled())
 
 
 class Block(NamedTuple):
