@@ -70,6 +70,8 @@ def warn_of_growth(problem: Problem) -> None:
     """Warn where the model grows without bound by itself, and the data do not."""
     model, advice = problem.runs[0].experiment.model, "Check the signs and the unit of time."
     if isinstance(model, LinearSystem):
+        if _is_surely_stable(model.A, model.dt, problem.steps.span):
+            return
         A, _, C, _ = chosen_matrices(model, [], problem.sensors)
         rate = _growth_rate(A, C, model.dt, problem.steps.span)
         if model.dt is None:
@@ -140,16 +142,7 @@ def _growth_rate(A: Matrix, C: Matrix, dt: float | None, span: float) -> float:
     """Return the fastest exponential growth among the states that reach a sensor, at least 0."""
     is_upstream = _upstream(A, C)
     A = A[is_upstream][:, is_upstream]
-    if not A.shape[0]:
-        return 0.0
-
-    def rates(eigenvalues: Any) -> Any:
-        with np.errstate(divide="ignore"):
-            return np.real(eigenvalues) if dt is None else np.log(np.abs(eigenvalues)) / dt
-
-    # Gershgorin's discs prove most large networks stable, without eigenvalues.
-    shift = 0 if dt else A.diagonal() - np.abs(A.diagonal())
-    if rates(min((abs(A).sum(axis=axis) + shift).max() for axis in (0, 1))) * span <= 1:
+    if _is_surely_stable(A, dt, span):
         return 0.0
     labels = csgraph.connected_components(A, connection="strong")[1]
     counts = np.bincount(labels)
@@ -157,7 +150,22 @@ def _growth_rate(A: Matrix, C: Matrix, dt: float | None, span: float) -> float:
     for label in np.flatnonzero(counts > 1):
         places = np.flatnonzero(labels == label)
         found.append(_outer_eigenvalues(A[places][:, places], "LM" if dt else "LR"))
-    return float(rates(np.concatenate(found)).max(initial=0))
+    return float(_rates(np.concatenate(found), dt).max(initial=0))
+
+
+def _is_surely_stable(A: Matrix, dt: float | None, span: float) -> bool:
+    """Gershgorin's discs prove most networks stable, without eigenvalues."""
+    if not A.shape[0]:
+        return True
+    shift = 0 if dt else A.diagonal() - np.abs(A.diagonal())
+    return bool(
+        _rates(min((abs(A).sum(axis=axis) + shift).max() for axis in (0, 1)), dt) * span <= 1
+    )
+
+
+def _rates(eigenvalues: Any, dt: float | None) -> Any:
+    with np.errstate(divide="ignore"):
+        return np.real(eigenvalues) if dt is None else np.log(np.abs(eigenvalues)) / dt
 
 
 def _outer_eigenvalues(block: Matrix, which: str) -> Any:
