@@ -9,7 +9,7 @@ from scipy import signal
 import nx_invertibility as nxi
 from benchmarks.harness import duration, ratio, require_same, table, timed
 
-STATES, STEP, NOISE, LIKELIHOODS = 6, 0.05, 0.01, 30
+STATES, STEP, NOISE, LIKELIHOODS, REPEATS = 6, 0.05, 0.01, 30, 7
 A = -2.5 * np.eye(STATES) + np.eye(STATES, k=1) + np.eye(STATES, k=-1)
 MATRICES = A, 3 * np.eye(STATES, 1), np.eye(1, STATES), np.zeros((1, 1))
 
@@ -39,7 +39,7 @@ def ours(samples: int, noise: float | None) -> tuple[float, float, float]:
         )
 
     fit(200)  # The first call loads the libraries.
-    seconds, result = timed(fit)
+    seconds, result = timed(fit, REPEATS)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return seconds, error(np.interp(times, result.times, result.inputs["u0"]), truth), memory
 
@@ -58,7 +58,7 @@ def theirs(samples: int) -> tuple[float, float]:
             peer.loglike(parameters)
         return peer.inputs(parameters)[0][0]
 
-    seconds, held = timed(fit)
+    seconds, held = timed(fit, REPEATS)
     # A held input stands for the middle of its step.
     return seconds, error(np.convolve(held, [0.5, 0.5])[:-1], truth)
 
