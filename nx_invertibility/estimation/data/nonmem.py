@@ -1,4 +1,4 @@
-"""One subject of a table in NONMEM's layout, where a row is either a dose or a measurement."""
+"""A table in NONMEM's layout, where a row is either a dose or a measurement."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -43,41 +43,69 @@ def is_nonmem(rows: TimedTable, headers: Headers) -> bool:
     return {"id", "dv"} <= keys or bool(keys & {"evid", "mdv"}) or {"amt", "dv"} <= keys
 
 
+class _Events:
+    """NONMEM's own columns, which are the `items`, and the rows that are doses or measurements."""
+
+    def __init__(self, rows: TimedTable, names: Names, meanings: Mapping[Any, Any]) -> None:
+        self._count, own = len(rows.times.rows), {*names.states, *names.outputs}
+        self.dropped = {title for title, meaning in meanings.items() if meaning is None}
+        self.items = {
+            key: column
+            for column in rows.columns
+            if (key := header_key(column.title)) in _ITEMS and column.title not in own
+        }
+        events = self.numbers("evid")
+        self.is_dose = (events == 1) if "evid" in self.items else (self.numbers("amt") != 0)
+        self.is_measured = ~self.is_dose & (events == 0) & (self.numbers("mdv") == 0)
+        if "dv" in self.items:
+            self.is_measured &= ~_is_empty(self.items["dv"])
+
+    def numbers(self, key: str) -> Floats:
+        """Return an item's values. An empty cell is 0, and so is a column that is absent."""
+        if key not in self.items:
+            return np.zeros(self._count)
+        return np.nan_to_num(read_exact_cells(self.items[key]))
+
+    def kinds(self, key: str) -> Floats:
+        """Return the number of each row's sensor for "dv", and of its state for "amt"."""
+        return self.numbers("dvid" if key == "dv" and "dvid" in self.items else "cmt")
+
+
+def names_by_number(rows: TimedTable, names: Names, meanings: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return `meanings` with a name for each DVID or CMT of DV and AMT, in all subjects alike."""
+    events, found = _Events(rows, names, meanings), dict(meanings)
+    for key, is_used, options in (
+        ("dv", events.is_measured, names.outputs or names.states),
+        ("amt", events.is_dose, ()),
+    ):
+        if (column := events.items.get(key)) and column.title not in events.dropped:
+            present = [int(kind) for kind in np.unique(events.kinds(key)[is_used])]
+            found[column.title] = _named(column, meanings, present, options)
+    return found
+
+
 def read_nonmem(
     rows: TimedTable, names: Names, meanings: Mapping[Any, Any], time_unit: Any
 ) -> Experiment:
-    """`meanings` names the sensor of DV and the state of AMT, or one for each DVID or CMT."""
-    dropped = {title for title, meaning in meanings.items() if meaning is None}
-    items = {
-        key: column
-        for column in rows.columns
-        if (key := header_key(column.title)) in _ITEMS
-        and column.title not in {*names.states, *names.outputs}
-    }
-    count = len(rows.times.rows)
-
-    def numbers(key: str) -> Floats:
-        return np.nan_to_num(read_exact_cells(items[key])) if key in items else np.zeros(count)
-
+    """Read one subject. `meanings` comes from `names_by_number`."""
+    table, count = _Events(rows, names, meanings), len(rows.times.rows)
+    items, dropped, numbers = table.items, table.dropped, table.numbers
+    is_dose, is_measured = table.is_dose, table.is_measured
     for key, meaning in _UNREAD.items():
         if key in items and items[key].title not in dropped:
             _refuse(items[key], numbers(key) != 0, f"{items[key].title} marks {meaning}.")
     if "evid" in items:
         resets = ~np.isin(numbers("evid"), (0, 1, 2))
         _refuse(items["evid"], resets, "An EVID above 2 resets the state. Begin a new ID there.")
-    is_dose = (numbers("evid") == 1) if "evid" in items else (numbers("amt") != 0)
-    is_measured = ~is_dose & (numbers("evid") == 0) & (numbers("mdv") == 0)
 
     columns = [
         replace(column, header=meanings.get(column.title, column.header))
         for column in rows.columns
         if column not in items.values() and column.title not in dropped
     ]
-    if (values := items.get("dv")) is not None:
-        is_measured &= ~np.array([is_gap(text) for text in values.texts])
-        kinds = numbers("dvid" if "dvid" in items else "cmt")
-        options = names.outputs or names.states
-        for sensor, is_own in _assigned(values, meanings, kinds, is_measured, options).items():
+    if (values := items.get("dv")) and values.title not in dropped:
+        sensors = _assigned(meanings[values.title], table.kinds("dv"), is_measured)
+        for sensor, is_own in sensors.items():
             cells = np.where(is_own, values.cells.astype(object), np.array(None))
             columns.append(replace(values, header=sensor, cells=cells))
     data = rows._replace(columns=columns).take(np.flatnonzero(is_measured))
@@ -102,7 +130,7 @@ def read_nonmem(
         )
     events = np.column_stack([instants, numbers("amt"), numbers("rate") / unit])
     doses, known = {}, {}
-    for state, is_own in _assigned(items["amt"], meanings, numbers("cmt"), is_dose, ()).items():
+    for state, is_own in _assigned(meanings[items["amt"].title], numbers("cmt"), is_dose).items():
         repeated = [
             np.append(events[row] + [later * intervals[row], 0, 0], count if later else row)
             for row in np.flatnonzero(is_own)
@@ -140,15 +168,16 @@ def _refuse(column: Column, is_bad: NDArray[np.bool_], message: str) -> None:
         raise column.error(message, int(is_bad.argmax()))
 
 
-def _assigned(
-    column: Column,
-    meanings: Mapping[Any, Any],
-    kinds: Floats,
-    rows: NDArray[np.bool_],
-    options: Sequence[Any],
-) -> dict[Any, NDArray[np.bool_]]:
-    """Return the `rows` that belong to each name. A single option needs no word from the user."""
-    title, present = column.title, [int(kind) for kind in np.unique(kinds[rows])]
+def _is_empty(column: Column) -> NDArray[np.bool_]:
+    gaps = np.reshape([is_gap(text) for text in column.texts], (len(column.rows), -1))
+    return np.asarray(gaps.all(axis=1))
+
+
+def _named(
+    column: Column, meanings: Mapping[Any, Any], present: list[int], options: Sequence[Any]
+) -> dict[int, Any]:
+    """Return the name for each number. A single option needs no word from the user."""
+    title = column.title
     given = meanings.get(title, options[0] if len(options) == 1 else None)
     if not isinstance(given, Mapping):
         given = {present[0]: given} if len(present) == 1 and given is not None else {}
@@ -159,8 +188,15 @@ def _assigned(
             f"Say which {'sensor' if options else 'state'} {title} belongs to: "
             f'columns={{"{title}": {example}}} (--columns). None in place of a name leaves it out.'
         )
+    return dict(given)
+
+
+def _assigned(
+    given: Mapping[int, Any], kinds: Floats, rows: NDArray[np.bool_]
+) -> dict[Any, NDArray[np.bool_]]:
+    """Return the `rows` that belong to each name."""
     found: dict[Any, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(len(rows), bool))
-    for kind in present:
+    for kind in map(int, np.unique(kinds[rows])):
         if given[kind] is not None:
             found[given[kind]] |= rows & (kinds == kind)
     return dict(found)

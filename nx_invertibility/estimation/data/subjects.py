@@ -14,7 +14,7 @@ from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
 from nx_invertibility.estimation.data.columns import TimedTable, table_headers, table_rows
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.layout import grouping_column, is_filler, layout_of
-from nx_invertibility.estimation.data.nonmem import is_nonmem, read_nonmem
+from nx_invertibility.estimation.data.nonmem import is_nonmem, names_by_number, read_nonmem
 from nx_invertibility.estimation.data.table import Column
 from nx_invertibility.estimation.data.time_column import is_part_of_date
 from nx_invertibility.estimation.data.times import read_times
@@ -47,10 +47,8 @@ def split_table(
     if is_nonmem(rows, headers):
         ids = [column for column in rows.columns if header_key(column.title) == "id"]
         parts = _by_label(rows, ids[0], keeps_it=False) if ids else {None: rows}
-        runs = {
-            label: read_nonmem(own, names, meanings or {}, time_unit)
-            for label, own in parts.items()
-        }
+        numbered = names_by_number(rows, names, meanings or {})
+        runs = {label: read_nonmem(own, names, numbered, time_unit) for label, own in parts.items()}
     else:
         runs = _split(_renamed(rows, meanings or {}), headers, run.start, time_unit)
     if len(runs) == 1:
