@@ -1,5 +1,6 @@
 """A table in NONMEM's layout, where a row is either a dose or a measurement."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,15 +20,16 @@ from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.files.tables import header_key
 from nx_invertibility.models.names import Names
 
-_EVENT_ITEMS = ("amt", "evid", "mdv")
-_ITEMS = (*_EVENT_ITEMS, "dv", "rate", "cmt", "dvid", "addl", "ii", "ss", "dur", "cens", "blq")
 # Where these are not 0, a row means something that is not read.
 _UNREAD = {
     "ss": "a dose at steady state. List the earlier doses, with ADDL and II",
     "dur": "an infusion's duration. Give its RATE",
+    "tinf": "an infusion's duration. Give its RATE",
     "cens": 'a censored value. Write the limit into DV, as in "<0.5"',
     "blq": 'a censored value. Write the limit into DV, as in "<0.5"',
 }
+_ITEMS = ("amt", "evid", "mdv", "dv", "rate", "cmt", "dvid", "addl", "ii", *_UNREAD)
+_WITH_UNIT = re.compile(r"(amt|dv)\s*[(\[].*[)\]]", re.I)
 _MOST_ADDED_DOSES = 100_000
 # This share of the last time is too short to matter, and still tells two times apart.
 _TRIFLE = 100 * SAME_TIME
@@ -36,11 +38,17 @@ _TRIFLE = 100 * SAME_TIME
 def is_nonmem(rows: TimedTable, headers: Headers) -> bool:
     """Say whether the table has NONMEM's columns for events, or its ID and DV."""
     keys = {
-        header_key(column.title)
+        _key(column)
         for column in rows.columns
         if headers.meaning(column.header, column.title) is None
     }
     return {"id", "dv"} <= keys or bool(keys & {"evid", "mdv"}) or {"amt", "dv"} <= keys
+
+
+def _key(column: Column) -> str:
+    """Monolix has YTYPE for DVID."""
+    key = header_key(match[1] if (match := _WITH_UNIT.fullmatch(column.title)) else column.title)
+    return "dvid" if key == "ytype" else key
 
 
 class _Events:
@@ -52,10 +60,13 @@ class _Events:
         self.items = {
             key: column
             for column in rows.columns
-            if (key := header_key(column.title)) in _ITEMS and column.title not in own
+            if (key := _key(column)) in _ITEMS and column.title not in own
+            # A dose's row is no measurement, even if its amount is left out.
+            if key == "amt" or column.title not in self.dropped
         }
         events = self.numbers("evid")
-        self.is_dose = (events == 1) if "evid" in self.items else (self.numbers("amt") != 0)
+        self.is_dose = np.isin(events, (1, 4)) if "evid" in self.items else self.numbers("amt") != 0
+        self.has_amounts = "amt" in self.items and self.items["amt"].title not in self.dropped
         self.is_measured = ~self.is_dose & (events == 0) & (self.numbers("mdv") == 0)
         if "dv" in self.items:
             self.is_measured &= ~_is_empty(self.items["dv"])
@@ -69,6 +80,32 @@ class _Events:
     def kinds(self, key: str) -> Floats:
         """Return the number of each row's sensor for "dv", and of its state for "amt"."""
         return self.numbers("dvid" if key == "dv" and "dvid" in self.items else "cmt")
+
+    def refuse(self, key: str, is_bad: NDArray[np.bool_], message: str) -> None:
+        """Raise at the first bad row, if the table has that item."""
+        if key in self.items:
+            _refuse(self.items[key], is_bad, message)
+
+    def check(self) -> None:
+        """Refuse the rows of one subject that would be misread or lost."""
+        numbers, refuse = self.numbers, self.refuse
+        for key in sorted(_UNREAD.keys() & self.items.keys()):
+            refuse(key, numbers(key) != 0, f"{self.items[key].title} marks {_UNREAD[key]}.")
+        events, is_later = numbers("evid"), np.arange(self._count) > 0
+        refuse("evid", ~np.isin(events, range(5)), "EVID must be 0, 1, 2, 3 or 4.")
+        refuse("evid", is_later & (events > 2), "This EVID resets the state. Begin a new ID here.")
+        if not self.has_amounts:
+            return
+        amounts, rates, repeats = map(numbers, ("amt", "rate", "addl"))
+        refuse(
+            "amt", (amounts != 0) & ~self.is_dose, "This row has an AMT, but its EVID is no dose's."
+        )
+        refuse("amt", _is_empty(self.items["amt"]) & self.is_dose, "This dose has no AMT.")
+        refuse("rate", rates < 0, "A RATE below 0 is left to a model. Give it.")
+        refuse("rate", (rates > 0) & (amounts <= 0), "A RATE needs an AMT above 0.")
+        is_valid = (numbers("ii") > 0) & (repeats > 0) & (repeats < _MOST_ADDED_DOSES)
+        message = "ADDL needs a count of doses, and their interval in II."
+        refuse("addl", (repeats != 0) & ~(is_valid & (repeats % 1 == 0)), message)
 
 
 def names_by_number(rows: TimedTable, names: Names, meanings: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -91,33 +128,26 @@ def read_nonmem(
     table, count = _Events(rows, names, meanings), len(rows.times.rows)
     items, dropped, numbers = table.items, table.dropped, table.numbers
     is_dose, is_measured = table.is_dose, table.is_measured
-    for key, meaning in _UNREAD.items():
-        if key in items and items[key].title not in dropped:
-            _refuse(items[key], numbers(key) != 0, f"{items[key].title} marks {meaning}.")
-    if "evid" in items:
-        resets = ~np.isin(numbers("evid"), (0, 1, 2))
-        _refuse(items["evid"], resets, "An EVID above 2 resets the state. Begin a new ID there.")
-
+    table.check()
     columns = [
         replace(column, header=meanings.get(column.title, column.header))
         for column in rows.columns
         if column not in items.values() and column.title not in dropped
     ]
-    if (values := items.get("dv")) and values.title not in dropped:
+    _check_other_rows(columns, table)
+    if values := items.get("dv"):
         sensors = _assigned(meanings[values.title], table.kinds("dv"), is_measured)
         for sensor, is_own in sensors.items():
             cells = np.where(is_own, values.cells.astype(object), np.array(None))
             columns.append(replace(values, header=sensor, cells=cells))
     data = rows._replace(columns=columns).take(np.flatnonzero(is_measured))
-    if "amt" not in items or items["amt"].title in dropped or not is_dose.any():
-        return Experiment(data=data)
+    start = None
+    if numbers("evid")[0] > 2:  # The state is the initial one at a reset.
+        start = float(times_on_clock(rows.times, None, time_unit)[0])
+    if not (table.has_amounts and is_dose.any()):
+        return Experiment(data=data, start=start)
 
-    if "rate" in items:
-        _refuse(items["rate"], numbers("rate") < 0, "A RATE below 0 is left to a model. Give it.")
     repeats, intervals = numbers("addl"), numbers("ii")
-    if "addl" in items:
-        is_bad = (repeats != 0) & ~((intervals > 0) & (repeats > 0) & (repeats < _MOST_ADDED_DOSES))
-        _refuse(items["addl"], is_bad, "ADDL needs a count of doses, and their interval in II.")
     with held_warnings():
         (unit,) = times_on_clock(Column.of(rows.times.title, [1.0]), None, time_unit)
     instants, intervals = times_on_clock(rows.times, None, time_unit), intervals * unit
@@ -142,7 +172,23 @@ def read_nonmem(
             doses[state] = due, amounts[at_once]
         if (slow := ~at_once).any():
             known[state] = _infusions(times[slow], amounts[slow], rates[slow], events[:, 0])
-    return Experiment(data=data, doses=doses or None, known=known or None)
+    return Experiment(data=data, doses=doses or None, known=known or None, start=start)
+
+
+def _check_other_rows(columns: list[Column], table: _Events) -> None:
+    """The reader sees only the measurements' rows, so it cannot tell of what the others hold."""
+    for column in columns:
+        if column.title.upper() == "C":
+            is_marked = np.array([text.upper() == "C" for text in column.texts])
+            _refuse(column, is_marked, "A C marks a row that NONMEM may ignore. Delete the row.")
+        if (is_empty := _is_empty(column))[table.is_measured].all() and not is_empty.all():
+            message = f"Left out {column.title!r}, which has no value in a measurement's row."
+            column.warn("unused-column", message)
+    if (values := table.items.get("dv")) and "evid" not in table.items:
+        doses = values.take(table.is_dose & (table.numbers("mdv") == 0) & ~_is_empty(values))
+        if any(text.strip("0.") for text in doses.texts):
+            message = "DV is left out in the row of a dose. Give a measurement its own row."
+            values.warn("unused-column", message)
 
 
 def _after_troughs(

@@ -1,5 +1,6 @@
 """Tables in NONMEM's layout: each is explained by its closed form, told of, or refused."""
 
+import numpy as np
 import pytest
 
 import nx_invertibility as nxi
@@ -23,6 +24,19 @@ def fit(tmp_path):
 REFUSED = [
     ("ID,TIME,AMT,DV,CMT 1,0,1,.,1 1,1,.,1,2 2,0,1,.,2 2,1,.,1,2", "which state AMT"),
     ("ID,TIME,AMT,DV,DVID 1,0,1,.,. 1,1,.,1,1 2,0,1,.,. 2,1,.,7,2", "which sensor DV"),
+    ("ID,TIME,AMT,DV,YTYPE 1,0,1,.,. 1,1,.,1,1 1,2,.,7,2", "which sensor DV"),
+    ("ID,TIME,AMT,DV,EVID 1,0,1,.,0 1,1,.,1,0", "line 2: This row has an AMT"),
+    ("ID,TIME,AMT,DV,EVID 1,0,1,.,2 1,1,.,1,0", "line 2: This row has an AMT"),
+    ("ID,TIME,AMT,DV,EVID 1,0,.,.,1 1,1,.,1,0", "line 2: This dose has no AMT"),
+    ("ID,TIME,AMT,DV,EVID 1,0,1,.,1 1,1,.,.,3 1,2,.,1,0", "line 3: This EVID resets"),
+    ("ID,TIME,AMT,DV,EVID 1,0,1,.,1 1,1,1,.,4 1,2,.,1,0", "line 3: This EVID resets"),
+    ("ID,TIME,AMT,DV,EVID 1,0,1,.,101 1,2,.,1,0", "EVID must be"),
+    ("ID,TIME,AMT,DV,RATE 1,0,1,.,-2 1,1,.,1,.", "RATE below 0"),
+    ("ID,TIME,AMT,DV,RATE 1,0,0,.,1 1,1,.,1,.", "RATE needs an AMT"),
+    ("ID,TIME,AMT,DV,RATE 1,0,-1,.,1 1,1,.,1,.", "RATE needs an AMT"),
+    ("ID,TIME,AMT,DV,TINF 1,0,1,.,1 1,1,.,1,.", "TINF marks an infusion's duration"),
+    ("ID,TIME,AMT,DV,ADDL 1,0,1,.,2 1,1,.,1,.", "their interval in II"),
+    ("C,ID,TIME,AMT,DV .,1,0,1,. C,1,0.5,5,. .,1,1,.,1", "line 3: A C marks"),
 ]
 
 
@@ -30,3 +44,47 @@ REFUSED = [
 def test_refusals(fit, table, message):
     with pytest.raises(nxi.FormatError, match=message):
         fit(table)
+
+
+# A dose of 1 leaves 0.3679 after one unit of time, and 0.1353 after two.
+EXPLAINED = {
+    "a reset at the start": ("ID,TIME,AMT,DV,EVID 1,5,1,.,4 1,6,.,.3679,0 1,7,.,.1353,0", {}),
+    "rows that are no measurements": (
+        "ID,TIME,AMT,DV,EVID,MDV 1,0,1,.,1,1 1,.5,.,9,2,0 1,.7,.,9,0,1 1,1,.,.3679,0,0",
+        {},
+    ),
+    "repeated infusions": (
+        "ID,TIME,AMT,DV,RATE,ADDL,II 1,0,1,.,1,1,2 1,1,.,.6321,.,.,. 1,3,.,.7177,.,.,.",
+        {},
+    ),
+    "units": ("ID,TIME,AMT(mg),DV(mg) 1,0,1,. 1,1,.,.3679", {"columns": {"AMT(mg)": "x"}}),
+    "items that are left out": (
+        "ID,TIME,AMT,DV,RATE,CMT 1,0,1,.,-2,gut 1,1,.,.3679,.,blood",
+        {"columns": {"AMT": "x", "RATE": None, "CMT": None}},
+    ),
+    "numbered sensors and states": (
+        "ID,TIME,AMT,DV,CMT,DVID 1,0,1,.,1,. 1,0,5,.,2,. 1,1,.,.3679,2,1 1,1,.,9,2,2",
+        {"columns": {"AMT": {1: "x", 2: None}, "DV": {1: "x", 2: None}}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPLAINED)
+def test_the_doses_leave_nothing_to_explain(fit, name):
+    table, options = EXPLAINED[name]
+    result = fit(table, **options)
+    assert "unused-column" not in result.warning_codes
+    for run in result.experiments.values() or [result]:
+        assert run.inputs["x"] == pytest.approx(0, abs=1e-3)
+        assert np.nanmax(np.abs(run.residuals["x"])) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("ID,TIME,AMT,DV,DOSE 1,0,1,.,1 1,1,.,1,. 1,2,.,1,.", "Left out 'DOSE'"),
+        ("ID,TIME,AMT,DV 1,0,1,0.7 1,1,.,1 1,2,.,1", "DV is left out in the row of a dose"),
+    ],
+)
+def test_what_is_left_out_is_told(fit, table, message):
+    assert message in " ".join(fit(table).warnings)
