@@ -15,7 +15,7 @@ from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
 from nx_invertibility.estimation.data.columns import TimedTable
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.table import Column
-from nx_invertibility.estimation.data.times import times_on_clock
+from nx_invertibility.estimation.data.times import is_time_text, read_times, times_on_clock
 from nx_invertibility.estimation.experiment import Experiment
 from nx_invertibility.files.tables import header_key
 from nx_invertibility.models.names import Names
@@ -122,66 +122,98 @@ def names_by_number(rows: TimedTable, names: Names, meanings: Mapping[Any, Any])
 
 
 def read_nonmem(
-    rows: TimedTable, names: Names, meanings: Mapping[Any, Any], time_unit: Any
+    rows: TimedTable, headers: Headers, meanings: Mapping[Any, Any], start: Any, time_unit: Any
 ) -> Experiment:
     """Read one subject. `meanings` comes from `names_by_number`."""
-    table, count = _Events(rows, names, meanings), len(rows.times.rows)
-    items, dropped, numbers = table.items, table.dropped, table.numbers
-    is_dose, is_measured = table.is_dose, table.is_measured
+    table = _Events(rows, headers.names, meanings)
     table.check()
+    # The state is the initial one at a reset.
+    is_reset = table.numbers("evid")[0] > 2
+    if is_reset and is_time_text(rows.times.texts[0]):
+        start = rows.times.texts[0]
+    instants, _, clock = read_times(rows.times, start, time_unit, np.zeros_like(rows.times.rows))
     columns = [
         replace(column, header=meanings.get(column.title, column.header))
         for column in rows.columns
-        if column not in items.values() and column.title not in dropped
+        if column not in table.items.values() and column.title not in table.dropped
     ]
-    _check_other_rows(columns, table)
-    if values := items.get("dv"):
-        sensors = _assigned(meanings[values.title], table.kinds("dv"), is_measured)
-        for sensor, is_own in sensors.items():
-            cells = np.where(is_own, values.cells.astype(object), np.array(None))
-            columns.append(replace(values, header=sensor, cells=cells))
-    data = rows._replace(columns=columns).take(np.flatnonzero(is_measured))
-    start = None
-    if numbers("evid")[0] > 2:  # The state is the initial one at a reset.
-        start = float(times_on_clock(rows.times, None, time_unit)[0])
-    if not (table.has_amounts and is_dose.any()):
-        return Experiment(data=data, start=start)
+    # Dates and clock times count from the subject's first row, and the reader must do the same.
+    is_kept = table.is_measured | bool(clock)
+    for place, column in enumerate(columns):
+        meaning = headers.meaning(column.header, column.title)
+        if meaning and meaning.role == "known":
+            is_kept |= ~_is_empty(column)
+        elif meaning and meaning.name in headers.constants:
+            values = read_exact_cells(column)
+            is_kept |= ~(np.isnan(values) | np.isin(values, values[table.is_measured]))
+        elif meaning:
+            columns[place] = _only(column, table.is_measured)
+    _check_left_out(columns, table, is_kept)
+    if measured := table.items.get("dv"):
+        sensors = _assigned(meanings[measured.title], table.kinds("dv"), table.is_measured)
+        columns += [replace(_only(measured, own), header=name) for name, own in sensors.items()]
+    run = Experiment(data=rows._replace(columns=columns).take(np.flatnonzero(is_kept)))
+    if is_reset:
+        run = replace(run, start=start if clock else float(instants[0]))
+    if not (table.has_amounts and table.is_dose.any()):
+        return run
+    states = _assigned(meanings[table.items["amt"].title], table.kinds("amt"), table.is_dose)
+    doses, known = _schedules(table, states, rows.times, instants, time_unit)
+    return replace(run, doses=doses or None, known=known or None)
 
-    repeats, intervals = numbers("addl"), numbers("ii")
+
+def _only(column: Column, rows: NDArray[np.bool_]) -> Column:
+    """Return the column with gaps in all other rows."""
+    cells = column.cells.astype(object)
+    cells[~rows] = None
+    return replace(column, cells=cells)
+
+
+def _schedules(
+    table: _Events,
+    states: Mapping[Any, NDArray[np.bool_]],
+    column: Column,
+    instants: Floats,
+    time_unit: Any,
+) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """Return each state's doses and infusions. `instants` has the `column` in the model's time."""
     with held_warnings():
-        (unit,) = times_on_clock(Column.of(rows.times.title, [1.0]), None, time_unit)
-    instants, intervals = times_on_clock(rows.times, None, time_unit), intervals * unit
-    _refuse(rows.times, is_dose & np.isnan(instants), "This dose has no time. Fill it in.")
+        (unit,) = times_on_clock(Column.of(column.title, [1.0]), None, time_unit)
+    repeats, intervals = table.numbers("addl"), table.numbers("ii") * unit
+    _refuse(column, table.is_dose & np.isnan(instants), "This dose has no time. Fill it in.")
     if (np.diff(instants) < 0).any():
-        rows.times.warn(
+        column.warn(
             "assumed-times",
             "The time goes back within one ID, whose rows are all taken as one run. If a new "
             "subject or occasion begins there, give it its own ID.",
         )
-    events = np.column_stack([instants, numbers("amt"), numbers("rate") / unit])
+    events = np.column_stack([instants, table.numbers("amt"), table.numbers("rate") / unit])
     doses, known = {}, {}
-    for state, is_own in _assigned(meanings[items["amt"].title], numbers("cmt"), is_dose).items():
+    for state, is_own in states.items():
         repeated = [
-            np.append(events[row] + [later * intervals[row], 0, 0], count if later else row)
+            np.append(events[row] + [later * intervals[row], 0, 0], len(events) if later else row)
             for row in np.flatnonzero(is_own)
             for later in range(int(repeats[row]) + 1)
         ]
         times, amounts, rates, places = np.transpose(repeated)
         if (at_once := rates == 0).any():
-            due = _after_troughs(rows.times, instants, is_measured, times[at_once], places[at_once])
-            doses[state] = due, amounts[at_once]
+            due = times[at_once], places[at_once]
+            doses[state] = (
+                _after_troughs(column, instants, table.is_measured, *due),
+                amounts[at_once],
+            )
         if (slow := ~at_once).any():
-            known[state] = _infusions(times[slow], amounts[slow], rates[slow], events[:, 0])
-    return Experiment(data=data, doses=doses or None, known=known or None, start=start)
+            known[state] = _infusions(times[slow], amounts[slow], rates[slow], instants)
+    return doses, known
 
 
-def _check_other_rows(columns: list[Column], table: _Events) -> None:
-    """The reader sees only the measurements' rows, so it cannot tell of what the others hold."""
+def _check_left_out(columns: list[Column], table: _Events, is_kept: NDArray[np.bool_]) -> None:
+    """The reader sees only the rows that are kept, so it cannot tell of what the others hold."""
     for column in columns:
         if column.title.upper() == "C":
             is_marked = np.array([text.upper() == "C" for text in column.texts])
             _refuse(column, is_marked, "A C marks a row that NONMEM may ignore. Delete the row.")
-        if (is_empty := _is_empty(column))[table.is_measured].all() and not is_empty.all():
+        if (is_empty := _is_empty(column))[is_kept].all() and not is_empty.all():
             message = f"Left out {column.title!r}, which has no value in a measurement's row."
             column.warn("unused-column", message)
     if (values := table.items.get("dv")) and "evid" not in table.items:

@@ -48,11 +48,14 @@ def split_table(
         ids = [column for column in rows.columns if header_key(column.title) == "id"]
         parts = _by_label(rows, ids[0], keeps_it=False) if ids else {None: rows}
         numbered = names_by_number(rows, names, meanings or {})
-        runs = {label: read_nonmem(own, names, numbered, time_unit) for label, own in parts.items()}
+        runs = {
+            label: read_nonmem(own, headers, numbered, run.start, time_unit)
+            for label, own in parts.items()
+        }
     else:
         runs = _split(_renamed(rows, meanings or {}), headers, run.start, time_unit)
-    if len(runs) == 1:
-        return runs
+        if len(runs) == 1:
+            return runs
     return {label: _with_settings(own, headers, estimated) for label, own in runs.items()}
 
 

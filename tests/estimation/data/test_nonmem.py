@@ -57,6 +57,23 @@ EXPLAINED = {
         "ID,TIME,AMT,DV,RATE,ADDL,II 1,0,1,.,1,1,2 1,1,.,.6321,.,.,. 1,3,.,.7177,.,.,.",
         {},
     ),
+    "a covariate in the dose's row": (
+        "ID,TIME,AMT,DV,k 1,0,1,.,1 1,1,.,.3679,. 2,0,1,.,2 2,1,.,.1353,.",
+        {},
+    ),
+    "one subject's covariate": ("ID,TIME,AMT,DV,k 2,0,1,.,2 2,1,.,.1353,2", {}),
+    "a known input that changes between measurements": (
+        "ID,TIME,AMT,DV,EVID,feed 1,0,.,0,0,0 1,1,.,9,2,0 1,1.0001,.,.,2,1 1,2,.,.6321,0,1",
+        {"known": "feed"},
+    ),
+    "dates": (
+        "ID,TIME,AMT,DV 1,2020-01-01T08:00,1,. 1,2020-01-01T09:00,.,.3679",
+        {"time_unit": "h"},
+    ),
+    "clock times over midnight": (
+        "ID,TIME,AMT,DV,EVID 1,23:00,1,.,4 1,00:00,.,.3679,0 1,01:00,.,.1353,0",
+        {"time_unit": "h"},
+    ),
     "units": ("ID,TIME,AMT(mg),DV(mg) 1,0,1,. 1,1,.,.3679", {"columns": {"AMT(mg)": "x"}}),
     "items that are left out": (
         "ID,TIME,AMT,DV,RATE,CMT 1,0,1,.,-2,gut 1,1,.,.3679,.,blood",
@@ -88,3 +105,13 @@ def test_the_doses_leave_nothing_to_explain(fit, name):
 )
 def test_what_is_left_out_is_told(fit, table, message):
     assert message in " ".join(fit(table).warnings)
+
+
+def test_a_parameter_that_changes_between_measurements_is_no_covariate(fit):
+    with pytest.raises(nxi.FormatError, match="give known='k'"):
+        fit("ID,TIME,AMT,DV,k 1,0,1,.,5 1,1,.,1,1 1,2,.,1,1 2,0,1,.,1 2,1,.,1,1")
+
+
+def test_dates_count_from_a_dose_that_is_left_out(fit):
+    table = "ID,TIME,AMT,DV 1,2020-01-01T08:00,1,. 1,2020-01-01T09:00,.,1 1,2020-01-01T10:00,.,2"
+    assert fit(table, {"AMT": None}, time_unit="h").times[[0, -1]].tolist() == [0, 2]
