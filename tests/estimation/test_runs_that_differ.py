@@ -140,6 +140,18 @@ def test_an_id_that_begins_again_is_doubted(tmp_path):
     assert "assumed-times" in fit(data=path, columns={"AMT": "x"}).warning_codes
 
 
+def test_noise_goes_by_the_sensors_name_in_every_run():
+    data = {"x": RISE, "y": RISE - TIMES * (1 - RISE)}
+    runs = [Experiment(TIMES, data), Experiment(TIMES, {"y": data["y"], "x": RISE})]
+    with pytest.raises(ValueError, match="Give it by name"):
+        fit(CHAIN, experiments=runs, noise=[0.1, 5])
+    runs[1] = Experiment(TIMES, runs[1].data, noise={"y": 5})
+    found = fit(CHAIN, experiments=runs, noise=0.1, intervals=1).experiments
+    assert [run.noise for run in found.values()] == [
+        pytest.approx({"x": 0.1, "y": level}) for level in (0.1, 5)
+    ]
+
+
 def tables(*headers):
     return [Experiment(data={time: TIMES, sensor: RISE}) for time, sensor in headers]
 

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from nx_invertibility.errors import FormatError
 from nx_invertibility.estimation.data.columns import (
@@ -50,9 +53,13 @@ def read_records(
     records = []
     for name, run, its_model, rows in runs:
         with about(name):
-            records.append(_record(name, run, its_model, rows, len(runs) > 1, reading))
+            records.append(_record(name, run, its_model, rows, len(runs) > 1, call.noise, reading))
     if len(records) > 1:
         _require_one_share(records)
+        heirs = [
+            one for one, (_, run, *_) in zip(records, runs, strict=True) if run.noise is call.noise
+        ]
+        _require_one_order(call.noise, heirs)
         _require_same_units(names, [run for _, run, *_ in runs], reading["time_unit"])
         sensors = {id for record in records for id in record.measurements.sensors}
         for option, given in (
@@ -113,6 +120,17 @@ def _refuse_two_schedules(names: Names, given: Experiment, table: Experiment) ->
                 raise ValueError(
                     f"The table doses {min(both, key=str)!r}, which {option} names too. Keep one."
                 )
+
+
+def _require_one_order(noise: Any, records: list[Record]) -> None:
+    """A list goes by the order of the sensors, which must then be the same in all runs."""
+    orders = {record.measurements.sensors for record in records}
+    is_list = isinstance(noise, list | tuple | np.ndarray)
+    if is_list and min(len(orders), max(map(len, orders), default=0)) > 1:
+        raise ValueError(
+            "noise is a list, but the experiments differ in their sensors or in the order of "
+            'these. Give it by name, as in {"x": 0.1}.'
+        )
 
 
 def _require_one_share(records: list[Record]) -> None:
@@ -183,7 +201,13 @@ def _with_parameters(model: Model, run: Experiment) -> Model:
 
 
 def _record(
-    name: Any, run: Experiment, model: Model, rows: Any, has_others: bool, reading: dict[str, Any]
+    name: Any,
+    run: Experiment,
+    model: Model,
+    rows: Any,
+    has_others: bool,
+    general_noise: Any,
+    reading: dict[str, Any],
 ) -> Record:
     names = Names(model)
     table = table_rows(table_headers(names, run.known), run.times, run.data, run.start)
@@ -209,5 +233,9 @@ def _record(
     noise, is_steady = run.noise, table.ends_at_rest
     if has_others and isinstance(noise, Mapping):
         noise = of_sensors(names, noise, columns.values)
+    if isinstance(noise, Mapping) and isinstance(general_noise, Real | str):
+        noise = dict.fromkeys(columns.values, general_noise) | by_sensor(
+            names, noise, columns.values
+        )
     record = Record.of(names, columns, noise, rows)
     return replace(record, name=name, model=model, initial=run.initial, ends_at_rest=is_steady)
