@@ -1,6 +1,6 @@
 """From what a user gives to one record for each run. A single run is the list of one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from numbers import Real
@@ -72,7 +72,7 @@ def read_records(
 
 
 def planned_runs(
-    model: Model, call: Experiment, experiments: Any
+    model: Model, call: Experiment, experiments: Any, unknown: Collection[Any]
 ) -> list[tuple[Any, Experiment, Model]]:
     """Return each planned run's name, settings and model. Its `noise` is the run's own alone."""
     runs: list[tuple[Any, Experiment, Model]] = []
@@ -85,7 +85,11 @@ def planned_runs(
                     raise ValueError("Give the times at which the sensors would be read.")
                 runs.append((name, given, _with_parameters(model, given)))
     names = Names(model)
-    return [(name, _merged(names, call, run), its) for name, run, its in runs]
+    for place, (name, run, its_model) in enumerate(runs):
+        with about(name):
+            runs[place] = name, (merged := _merged(names, call, run)), its_model
+            _require_one_source(names, merged, known_courses(merged.known), unknown)
+    return runs
 
 
 def _require_same_units(names: Names, runs: list[Experiment], time_unit: Any) -> None:
@@ -120,6 +124,16 @@ def _refuse_two_schedules(names: Names, given: Experiment, table: Experiment) ->
                 raise ValueError(
                     f"The table doses {min(both, key=str)!r}, which {option} names too. Keep one."
                 )
+
+
+def _require_one_source(
+    names: Names, run: Experiment, known: Collection[Any], unknown: Collection[Any]
+) -> None:
+    """A run's own value of a parameter would be overruled by a course or an estimate."""
+    for id in map(names.parameter_id, run.parameters or ()):
+        if id in unknown or id in names.input_ids([*known]):
+            role = "unknown" if id in unknown else "known"
+            raise ValueError(f"{id!r} is {role}, but parameters gives its value too. Drop one.")
 
 
 def _require_one_order(noise: Any, records: list[Record]) -> None:
@@ -184,8 +198,15 @@ def _merged(names: Names, general: Experiment, own: Experiment) -> Experiment:
         first, second = getattr(general, name), getattr(own, name)
         if name == "known" and first is not None and second is not None:
             first, second = known_courses(first), known_courses(second)
-        if name == "initial" and hasattr(second, "items") and not isinstance(first, str):
-            first, second = initial_values(names, first), initial_values(names, second)
+        if name == "initial" and hasattr(second, "items"):
+            second = initial_values(names, second)
+            if not isinstance(first, str):
+                first = initial_values(names, first)
+            elif len(second) < len(names.states):
+                raise ValueError(
+                    "initial is 'steady' in the call, but the run names some of the states. Name "
+                    "all of them, or add to the steady state by doses at the start."
+                )
         if name != "data" and isinstance(first, Mapping) and isinstance(second, Mapping):
             second = {**first, **second}
         merged[name] = first if second is None else second
@@ -211,9 +232,6 @@ def _record(
 ) -> Record:
     names = Names(model)
     table = table_rows(table_headers(names, run.known), run.times, run.data, run.start)
-    for parameter in map(names.parameter_id, run.parameters or ()):
-        if parameter in set(reading["estimated"]) - set(reading["inputs"]):
-            raise ValueError(f"{parameter!r} is unknown, but parameters gives its value. Drop one.")
     columns = read_columns(
         names,
         run.times,
@@ -224,10 +242,7 @@ def _record(
         is_one_of_several=has_others,
         **reading,
     )
-    if both := {*map(names.parameter_id, run.parameters or ())} & {
-        *names.input_ids([*columns.known])
-    }:
-        raise ValueError(f"{min(both)!r} is known, but parameters gives its value too. Drop one.")
+    _require_one_source(names, run, columns.known, {*reading["estimated"]} - {*reading["inputs"]})
     if not columns.values:
         raise ValueError("There is no measured value. Leave this experiment out.")
     noise, is_steady = run.noise, table.ends_at_rest

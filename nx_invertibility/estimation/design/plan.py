@@ -87,7 +87,9 @@ class Plan:
 
         An output that has no value is left out if it `is_optional`.
         """
-        names, runs, sampled, spans = Names(model), planned_runs(model, call, experiments), {}, []
+        names, sampled, spans = Names(model), {}, []
+        unknowns = read_unknowns(names, unknown)
+        runs = planned_runs(model, call, experiments, [one.id for one in unknowns])
         for name, run, its_model in runs:
             with about(name):
                 times = real_numbers("times", run.times)
@@ -97,7 +99,7 @@ class Plan:
                 spans.append(times[np.isfinite(times)].max(initial=begin) - begin)
         options = Options.of(names, inputs, sensors, sampled, **levels)
         firsts = np.cumsum([0, *(len(times) for times, _ in sampled.values())])
-        unknowns, intervals = read_unknowns(names, unknown), _intervals(options, max(spans))
+        intervals = _intervals(options, max(spans))
 
         def posed(measured: Sequence[Any]) -> tuple[Problem, Iterate]:
             records = []

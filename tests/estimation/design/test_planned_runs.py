@@ -97,6 +97,12 @@ def test_the_best_set_is_that_of_brute_force(options):
         ({}, "Give the times"),
         ({"experiments": {"a": Experiment()}}, "Experiment 'a': Give the times"),
         ({"experiments": RUNS, "times": TIMES}, "either times"),
+        ({"experiments": RUNS, "unknown": {"kb": 2}}, "'kb' is unknown, but parameters gives"),
+        ({"experiments": RUNS, "known": {"kb": 2}}, "'kb' is known, but parameters gives"),
+        (
+            {"experiments": [Experiment(TIMES, initial={"a": 5})], "initial": "steady"},
+            "the run names some of the states",
+        ),
         ({"experiments": {"a": Experiment([1, 2], noise={"b": [1, 2, 3]})}}, "'a': The noise"),
     ],
 )
