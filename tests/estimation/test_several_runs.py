@@ -202,8 +202,8 @@ def test_nonmems_doses_and_infusions_leave_nothing_to_explain(tmp_path):
 
 def test_the_command_takes_several_files(tmp_path):
     nxi.write_model(TANK, model := tmp_path / "tank.toml")
-    for inflow in (1, 2):
-        table = pd.DataFrame({"time": TIMES, "L": noisy(level(0, inflow), inflow)})
+    for inflow, header in ((1, "L"), (2, "x")):
+        table = pd.DataFrame({"time": TIMES, header: noisy(level(0, inflow), inflow)})
         table.to_csv(tmp_path / f"day{inflow}.csv", index=False)
     files = [model, tmp_path / "day1.csv", tmp_path / "day2.csv", "--out", tmp_path / "out.csv"]
     options = ["--inputs", "x", "--columns", "L=x", "--noise", "0.005"]
@@ -240,6 +240,7 @@ def test_a_petab_problem_is_fitted_whole(tmp_path):
     ("options", "message"),
     [
         ({"experiments": []}, "experiments is empty"),
+        ({"times": [1], "data": {"x": [1]}, "columns": {"L": "x"}}, "'L', which is no header"),
         ({"experiments": [{"x": [1, 2]}]}, "list of nxi.Experiment"),
         ({"experiments": [nxi.Experiment([1, 2])]}, "has no data"),
         ({"experiments": {"a": nxi.Experiment([1, 2], {"x": [1]})}}, "Experiment 'a': data"),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nx_invertibility.errors import FormatError
+from nx_invertibility.errors import FormatError, did_you_mean
 from nx_invertibility.estimation.data.columns import (
     TimedTable,
     by_sensor,
@@ -38,11 +38,10 @@ def read_records(
         own = own_experiments(model, call.times)
         runs = [(name, _merged(names, call, run), its, rows) for name, run, its, rows in own]
     else:
-        for name, given in _named(call, experiments).items():
-            if given.data is None:
-                raise ValueError(f"The experiment {name!r} has no data.")
+        tables = _with_tables(names, call, experiments)
+        columns = _checked_columns(columns, [run.data for run in tables.values()])
+        for name, run in tables.items():
             with about(name):
-                run = _merged(names, call, given)
                 parts = split_table(names, run, columns, reading["time_unit"], reading["estimated"])
                 for label, part in parts.items():
                     _refuse_two_schedules(names, run, part)
@@ -69,6 +68,32 @@ def read_records(
             if isinstance(given, Mapping):
                 by_sensor(names, given, sensors, option)
     return records
+
+
+def _with_tables(names: Names, call: Experiment, experiments: Any) -> dict[Any, Experiment]:
+    """Return each experiment with the call's settings, and with its table loaded."""
+    runs = {}
+    for name, given in _named(call, experiments).items():
+        if given.data is None:
+            raise ValueError(f"The experiment {name!r} has no data.")
+        with about(name):
+            run = _merged(names, call, given)
+            rows = table_rows(table_headers(names, run.known), run.times, run.data, run.start)
+            runs[name] = replace(run, data=rows)
+    return runs
+
+
+def _checked_columns(given: Any, tables: list[TimedTable]) -> Mapping[Any, Any]:
+    """A header in `columns` must be in one of the tables."""
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError('columns must map headers to the model\'s names, as in {"DV": "blood"}.')
+    titles = dict.fromkeys(column.title for table in tables for column in table.columns)
+    for title in given or ():
+        if title not in titles:
+            raise ValueError(
+                f"columns names {title!r}, which is no header.{did_you_mean(title, titles)}"
+            )
+    return given or {}
 
 
 def planned_runs(

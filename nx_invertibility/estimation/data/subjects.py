@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.errors import did_you_mean, held_warnings
+from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.data.cells import is_gap, read_exact_cells
-from nx_invertibility.estimation.data.columns import TimedTable, table_headers, table_rows
+from nx_invertibility.estimation.data.columns import TimedTable, table_headers
 from nx_invertibility.estimation.data.headers import Headers
 from nx_invertibility.estimation.data.layout import grouping_column, is_filler, layout_of
 from nx_invertibility.estimation.data.nonmem import is_nonmem, names_by_number, read_nonmem
@@ -28,32 +28,28 @@ _PLAIN_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0)?")
 
 
 def split_table(
-    names: Names, run: Experiment, meanings: Any, time_unit: Any, estimated: Collection[Any]
+    names: Names,
+    run: Experiment,
+    meanings: Mapping[Any, Any],
+    time_unit: Any,
+    estimated: Collection[Any],
 ) -> dict[Any, Experiment]:
     """Return what each run of a table adds to `run`, by its label; for a single run that is None.
 
-    `meanings` is the user's ``columns``.
+    The run's data are a `TimedTable`, and `meanings` is the user's ``columns``.
     """
-    if meanings is not None and not isinstance(meanings, Mapping):
-        raise TypeError('columns must map headers to the model\'s names, as in {"DV": "blood"}.')
     headers = table_headers(names, run.known)
-    rows = table_rows(headers, run.times, run.data, run.start)
-    titles = [column.title for column in rows.columns]
-    for title in meanings or ():
-        if title not in titles:
-            raise ValueError(
-                f"columns names {title!r}, which is no header.{did_you_mean(title, titles)}"
-            )
+    rows: TimedTable = run.data
     if is_nonmem(rows, headers):
         ids = [column for column in rows.columns if header_key(column.title) == "id"]
         parts = _by_label(rows, ids[0], keeps_it=False) if ids else {None: rows}
-        numbered = names_by_number(rows, names, meanings or {})
+        numbered = names_by_number(rows, names, meanings)
         runs = {
             label: read_nonmem(own, headers, numbered, run.start, time_unit)
             for label, own in parts.items()
         }
     else:
-        runs = _split(_renamed(rows, meanings or {}), headers, run.start, time_unit)
+        runs = _split(_renamed(rows, meanings), headers, run.start, time_unit)
         if len(runs) == 1:
             return runs
     return {label: _with_settings(own, headers, estimated) for label, own in runs.items()}
