@@ -320,6 +320,14 @@ class Reconstruction:
                 f"from {values.min():.3g} to {values.max():.3g}, strongest in experiment "
                 f"{run_name(max(peaks, key=peaks.__getitem__))}, typically ± {np.median(bands):.2g}"
             )
+        for id in next(iter(runs.values())).estimates if runs else ():
+            if id not in self.estimates:
+                own, bands = np.transpose(
+                    [(one.estimates[id], one.estimate_std[id]) for one in runs.values()]
+                )
+                rows[f"Initial value of {self._label(id)}"] = (
+                    f"from {own.min():.4g} to {own.max():.4g}, typically ± {np.median(bands):.2g}"
+                )
         if worst := sorted(runs, key=lambda name: -runs[name].misfit)[:_WORST_RUNS]:
             rows["Largest misfits"] = ", ".join(
                 f"{runs[one].misfit:.2f} in {run_name(one)}" for one in worst

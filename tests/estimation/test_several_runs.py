@@ -74,6 +74,7 @@ def test_parameters_are_shared_and_initial_values_are_not():
     assert result.estimates == pytest.approx({"k": 0.6}, abs=0.005)
     starts = [run.estimates["z"] for run in result.experiments.values()]
     assert starts == pytest.approx([1, 3], abs=0.02)
+    assert f"Initial value of z: from {starts[0]:.4g} to {starts[1]:.4g}, typically" in str(result)
 
 
 @pytest.mark.parametrize("k", [1e-9, 1, 1e6])
@@ -141,6 +142,22 @@ def test_results_of_several_runs_as_text_tables_and_pictures(both):
     )
     assert str(pickle.loads(pickle.dumps(both))) == str(both)
     assert [len(axes.lines) for axes in both.plot().axes] == [4, 3]
+
+
+def test_a_hundred_runs_stay_readable():
+    runs = {}
+    for number in range(100):
+        times = np.array([5, 6]) + number / 100
+        runs[number] = nxi.Experiment(times, {0: level(0, 1 + number / 100, times=times)})
+    options = {"noise": 0.01, "alpha": 1, "intervals": 1}
+    result = nxi.reconstruct_inputs(nxi.LinearSystem(-1, 1, 1), "u0", experiments=runs, **options)
+    assert len(str(result).splitlines()) == 7
+    assert "from 1 to 1.99, strongest in experiment 99" in str(result)
+    assert result.warning_codes.count("late-start") == 1
+    assert result.warnings[0].endswith("99 more warnings differ only in their numbers.")
+    assert result.to_frame().index.unique("experiment").tolist() == list(runs)
+    assert list(result.to_dict()["experiments"]) == list(map(str, runs))
+    assert not result.plot().legends
 
 
 def test_a_column_of_subjects_or_of_a_parameter_makes_runs():

@@ -1,14 +1,23 @@
 """From what a user gives to one record for each run. A single run is the list of one."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from nx_invertibility.errors import FormatError, did_you_mean
+from nx_invertibility.errors import (
+    FormatError,
+    InvertibilityWarning,
+    did_you_mean,
+    held_warnings,
+    warn,
+)
 from nx_invertibility.estimation.data.columns import (
     TimedTable,
     by_sensor,
@@ -27,7 +36,28 @@ from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names
 from nx_invertibility.models.simulation.experiment import initial_values
 
+_NUMBER = re.compile(r"-?\b\d[\d.]*(?:e[-+]?\d+)?")
+_MOST_ALIKE = 3
 
+
+@contextmanager
+def summarised_warnings() -> Iterator[None]:
+    """Of many warnings that differ only in their numbers, as from each run, issue the first."""
+    groups: dict[str, dict[str, InvertibilityWarning]] = defaultdict(dict)
+    try:
+        with held_warnings() as held:
+            yield
+    finally:
+        for warning in held:
+            groups[_NUMBER.sub("", str(warning))][str(warning)] = warning
+        for group in groups.values():
+            is_many = len(group) > _MOST_ALIKE
+            note = f" {len(group) - 1:,} more warnings differ only in their numbers." * is_many
+            for text, warning in islice(group.items(), 1 if is_many else None):
+                warn(text + note, type(warning), code=warning.code)
+
+
+@summarised_warnings()
 def read_records(
     model: Model, call: Experiment, experiments: Any, columns: Any, **reading: Any
 ) -> list[Record]:

@@ -12,7 +12,7 @@ from nx_invertibility.errors import warn
 from nx_invertibility.estimation import experiment as public
 from nx_invertibility.estimation.core.sensor_responses import with_background
 from nx_invertibility.estimation.data.records import NoiseLevels, Record
-from nx_invertibility.estimation.data.runs import about, read_records
+from nx_invertibility.estimation.data.runs import about, read_records, summarised_warnings
 from nx_invertibility.estimation.diagnostics.model import warn_of_forgotten_inputs
 from nx_invertibility.estimation.fitting import PENALTIES, PRIORS, Choices, Method
 from nx_invertibility.estimation.measurements import Observations
@@ -166,6 +166,7 @@ def with_workers(problem: Problem, n_jobs: int | None) -> Problem:
     return replace(problem, workers=worker_count(n_jobs)) if len(problem.runs) > 1 else problem
 
 
+@summarised_warnings()
 def pose(
     model: Model,
     inputs: Sequence[Any],
