@@ -182,6 +182,15 @@ def test_the_commands_share_the_inputs(cli, tmp_path):
     assert list(found["reconstruction"]["inputs"]) == ["a"]
 
 
+def test_runs_with_dates_need_one_start():
+    days = pd.date_range("2020-01-01", periods=4)
+    runs = [Experiment(days[first:], {"x": np.zeros(4 - first)}) for first in (0, 2)]
+    options = {"time_unit": "day", "penalty": "norm", "alpha": 1, "intervals": 1}
+    assert "assumed-times" in fit(TANK, "x", runs, **options).warning_codes
+    aligned = fit(TANK, "x", runs, start="2020-01-01", **options)
+    assert "assumed-times" not in aligned.warning_codes
+
+
 def test_refusals():
     system = nxi.LinearSystem([[0.5]], [[1]], [[1]], dt=1)
     runs = [Experiment([start + 1, start + 2], {0: [1, 2]}, start=start) for start in (0, 0.5)]

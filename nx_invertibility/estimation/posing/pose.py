@@ -247,6 +247,12 @@ def _windows(
     durations = [run.times.max() - run.start for run in runs if not run.ends_at_rest]
     moment, model = 1e-3 * max(durations, default=0) or 1.0, models[0]
     if is_shared and len(runs) > 1:
+        if len({one.columns.clock.origin for one in records if one.columns.clock}) > 1:
+            warn(
+                "The runs share their inputs, but each counts its time from its own first date. "
+                "If the inputs go by the calendar, give one date as start (--start).",
+                code="assumed-times",
+            )
         course = course_grid(model, runs, intervals)
         return [window(model, course, run, moment) for run in runs], course
     return [window(model, course_grid(model, [run], intervals), run, moment) for run in runs], None
