@@ -38,6 +38,21 @@ def test_rest_comes_after_the_last_known_change_and_dose():
 
 
 @pytest.mark.parametrize(
+    "source",
+    [
+        "x' = piecewise(1, time > 5000, 0) - x; x = 0",
+        "x' = feed - x; x = 0; feed = 0; at time > 500: feed = 1",
+        "x' = 1 - x; x = 0; z' = floor(time/24) - floor(time/24 - 0.5) - z; z = 0",
+    ],
+    ids=["a formula", "an event", "no end, but unseen"],
+)
+def test_rest_comes_after_the_models_own_last_switch(tmp_path, source):
+    (path := tmp_path / "model.ant").write_text(source)
+    result = fit(nxi.read_model(path), times=[np.inf], data={"x": [3]})
+    assert inputs_of(result) == pytest.approx(2, abs=0.01)
+
+
+@pytest.mark.parametrize(
     ("model", "place", "sensor", "expected"),
     [
         (nxi.LinearSystem([[-0.99]], [[1]], [[1]], dt=1), "u0", 0, 1.99),

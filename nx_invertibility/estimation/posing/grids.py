@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nx_invertibility.arrays import SAME_TIME, Floats, subdivided
+from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.problem import HELD_STEPS
+from nx_invertibility.models.expressions.operations import TIME, symbols_in
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names
+from nx_invertibility.models.ode import OdeModel
+from nx_invertibility.models.signals import drive
 from nx_invertibility.models.simulation.dynamics import Accuracy, SharedEquations, nearest_places
+from nx_invertibility.models.simulation.events.timeline import timeline
 from nx_invertibility.models.simulation.experiment import (
     Experiment,
     nearest_steps,
@@ -27,6 +32,8 @@ _SETTLED = 1e-6
 # An eigenvalue this small against the largest belongs to a conserved total.
 _CONSERVED = 1e-11
 _MOST_TRIALS = 14
+# Late switches are sought in these multiples of the time to rest. So many of them are periodic.
+_LOOKS_AHEAD, _ENDLESS = 10.0 ** np.arange(1, 8), 100
 _ACCURACY = Accuracy(relative=1e-8, absolute=1e-12, steps=2000, halvings=3)
 
 
@@ -125,6 +132,29 @@ def way_to_rest(
         f"A time of infinity asks for the steady state, but without unknown inputs the model "
         f"reaches none in {moving or 'its states'}. Give the time of that measurement."
     )
+
+
+def last_switch(model: Model, start: float, end: float) -> float:
+    """Return the last time at which the model's own formulas or events switch, also after `end`.
+
+    That is minus infinity if they never switch, or never cease to.
+    """
+    if isinstance(model, LinearSystem) or not (model._system.events or _uses_time(model)):
+        return -np.inf
+    with held_warnings():
+        driven = drive(model, [], [*model.outputs])
+        for factor in _LOOKS_AHEAD:
+            found = timeline(driven, start, start + factor * (end - start))
+            times = np.array([*found.switches, *(jump.time for jump in found.jumps)])
+            if np.sum(times > end) > _ENDLESS:
+                return -np.inf
+    return float(times.max(initial=-np.inf))
+
+
+def _uses_time(model: OdeModel) -> bool:
+    system = model._system
+    parts = system.derivatives, system.definitions, system.outputs
+    return any(TIME in symbols_in(formula) for part in parts for formula in part.values())
 
 
 def _slowest(jacobian: Floats, dt: float | None) -> float:

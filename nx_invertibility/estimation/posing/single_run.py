@@ -13,6 +13,7 @@ from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.estimation.posing.grids import (
     Window,
+    last_switch,
     way_to_rest,
 )
 from nx_invertibility.estimation.problem import Run
@@ -66,7 +67,11 @@ def pose_run(
         is_read = ~np.isnan(measurements.values[:, is_rest]).all(axis=1)
         at_rest = list(compress(measurements.sensors, is_read.flat)) or measurements.sensors
         places = [*inputs, *(one.id for one in unknowns if one.kind == "state")]
-        grid = np.append(grid, way_to_rest(model, experiment_until, places, at_rest, grid, shared))
+        way = way_to_rest(model, experiment_until, places, at_rest, grid, shared)
+        if (last := last_switch(model, grid[0], way[-1])) > way[-2]:
+            grid = np.append(grid, last)
+            way = way_to_rest(model, experiment_until, places, at_rest, grid, shared)
+        grid = np.append(grid, way)
     times = np.where(is_rest, grid[-1], grid[nearest_places(measurements.times, grid)])
     measurements = replace(measurements, times=times)
     record, samples = _totals(names, replace(record, measurements=measurements), grid[0])
