@@ -80,7 +80,9 @@ def make_prediction(
     for number, run in enumerate(problem.runs):
         own, count = slice(*problem.starts[number : number + 2]), len(run.measurements.times)
         bands, is_shown = deviations.inputs[:, own], run.is_shown
-        shares = np.average((bands.T / plan.input_sizes) ** 2, 0, problem.widths[own]).clip(max=1)
+        shares = np.average((bands.T / plan.input_sizes) ** 2, 0, plan.time_weights[own]).clip(
+            max=1
+        )
         parts[run.name] = replace(
             whole,
             error=float(np.sqrt(shares.mean())),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -188,10 +189,18 @@ class Plan:
     def timescales(self) -> list[float]:
         return [prior.timescale for prior in self.priors if isinstance(prior, Smooth)]
 
-    @property
+    @cached_property
     def time_weights(self) -> Floats:
-        """The weights of the knots in a mean over the span."""
-        return np.asarray(self.problem.widths / self.problem.widths.sum())
+        """The weights of the knots in a mean over the span, which ends at the last finite time.
+
+        An input that is constant throughout weighs as much as the longest course.
+        """
+        steps, numbers = self.problem.steps, self.problem.step_numbers
+        lengths = np.where(steps.kinds == steps.held, 0, steps.before)
+        widths = (lengths + np.append(lengths[1:], 0)) / 2
+        widths[(steps.before == 0) & (widths == 0)] = steps.span
+        weights = widths[numbers] / np.bincount(numbers)[numbers]
+        return np.asarray(weights / weights.sum())
 
     def deviations(self, sensors: Sequence[int]) -> Deviations:
         """Return what the estimator's smoother gives for these sensors, whatever their data."""

@@ -65,6 +65,15 @@ def test_a_dose_response_at_rest(is_shared):
         assert run.times.tolist() == [0, np.inf]
 
 
+def test_the_way_to_rest_is_no_part_of_the_span():
+    """A last sample that tells nothing must not change the error."""
+    plain = nxi.predict_error(FORK, "a", "d", TIMES, **GIVEN)
+    noise = {"noise": {"d": [0.05] * 10 + [1e6]}}
+    longer = nxi.predict_error(FORK, "a", "d", [*TIMES, np.inf], **GIVEN | noise)
+    assert longer.error == pytest.approx(plain.error)
+    assert longer.singular_values[:8] == pytest.approx(plain.singular_values[:8], rel=1e-4)
+
+
 def test_a_run_has_its_own_noise_and_may_not_read_a_sensor():
     runs = [Experiment(TIMES, noise={"b": np.nan}), Experiment(TIMES, noise={"b": 0.01})]
     result = nxi.predict_error(FORK, "a", ["b", "d"], experiments=runs, **GIVEN).experiments
