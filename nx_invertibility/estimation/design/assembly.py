@@ -20,6 +20,8 @@ from nx_invertibility.wording import listing
 _NEGLECTED = 1e-9
 # Past this miss, the linearisation gets a warning.
 _NONLINEAR = 0.5
+# A sensor is at rest if the last step moves it by less than this share of its noise.
+_STILL = 0.01
 _REASONS = {
     "given": "",
     "peak": " (a change by a fifth of the peak)",
@@ -156,6 +158,25 @@ def _assumptions(plan: Plan, sensors: Sequence[int]) -> Iterator[str]:
         yield f"Unknown too, and vague before the data: {listing(priors)}."
 
 
+def _never_at_rest(plan: Plan, sensors: Sequence[int]) -> list[Any]:
+    """List the sensors that are read at rest, but still move then under a constant input."""
+    problem, linear, of_entry = plan.problem, plan.linear, plan.problem.observations.sensors
+    lasts = problem.starts[1:][[run.ends_at_rest for run in problem.runs]] - 1
+    if not len(
+        entries := np.flatnonzero(np.isin(linear.knots, lasts) & np.isin(of_entry, sensors))
+    ):
+        return []
+    constants = np.eye(problem.channels, len(problem.inputs)) * plan.input_sizes
+    courses = np.broadcast_to(constants, (len(problem.times), *constants.shape))
+    parts = linear.responses(list(range(problem.channels)), courses.__getitem__)
+    changes = np.diff(np.concatenate([part for _, part in parts]), axis=0)[
+        linear.knots[entries] - 1
+    ]
+    moves = np.einsum("in,inc->ic", linear.rows[linear.row_numbers[entries]], changes)
+    is_moving = np.abs(moves).max(axis=1) * plan.weights[entries] > _STILL
+    return [problem.sensors[place] for place in np.unique(of_entry[entries[is_moving]])]
+
+
 def _caveats(
     modes: Modes, sensors: Sequence[int], zeros: list[complex], is_invertible: bool
 ) -> Iterator[tuple[str, str]]:
@@ -174,6 +195,15 @@ def _caveats(
         yield (
             "blind-sensor",
             f"Along this trajectory no input moves {listing(blind, 'or', write=label)} from zero.",
+        )
+    if moving := _never_at_rest(modes.plan, sensors):
+        yield (
+            "not-at-rest",
+            (
+                f"Under a constant input {listing(moving, write=problem.names.label)} would reach "
+                "no steady state, so this error holds only for an arbitrary late time. Give the "
+                "time of that sample."
+            ),
         )
     if zeros:
         texts = [

@@ -63,6 +63,12 @@ def test_a_dose_response_at_rest(is_shared):
         information = (0.1**2 + 0.2**2 if is_shared else gain**2) * (0.5 / 0.05) ** 2
         assert run.error == pytest.approx((1 + information) ** -0.5, rel=1e-4)
         assert run.times.tolist() == [0, np.inf]
+    assert not result.warning_codes
+
+
+def test_an_input_that_feeds_a_conserved_total_allows_no_rest():
+    closed = nxi.OdeModel({"a": "b - a", "b": "a - b"}, initial={"a": 1, "b": 1})
+    assert nxi.predict_error(closed, "a", "b", [np.inf], **GIVEN).warning_codes == ["not-at-rest"]
 
 
 def test_the_way_to_rest_is_no_part_of_the_span():
