@@ -165,8 +165,7 @@ def nuisance_priors(problem: Problem, sizes: Sizes) -> list[Prior]:
 def size_at_unit_alpha(problem: Problem, penalty: str) -> float:
     """Return c such that the largest input's prior has the size ``c / sqrt(alpha)``."""
     rows = sum((~np.isnan(run.measurements.values)).any(axis=0).sum() for run in problem.runs)
-    total = sum(float(np.ptp(run.grid)) for run in problem.runs) / problem.steps.span
-    total = 1.0 if problem.shares_inputs else total
+    total = sum(np.ptp(course) / problem.steps.span or 1 for course in problem.courses)
     return float((problem.steps.span if penalty == "derivative" else 1) * np.sqrt(total / rows))
 
 

@@ -93,6 +93,15 @@ def test_a_course_that_ends_in_a_steady_state():
     assert result.states["x"][-1] == pytest.approx(0.5, abs=0.01)
 
 
+def test_alpha_does_not_depend_on_the_time_that_stands_for_rest():
+    times, found = np.append(TIMES, np.inf), []
+    for rate in (1, 1e-3):
+        model = nxi.OdeModel({"x": "-x", "z": f"-{rate}*z"}, initial={"x": 0, "z": 1})
+        options = {"noise": 0.1, "penalty": "derivative", "alpha": 10, "intervals": 1}
+        found.append(fit(model, times=times, data={"x": [*np.sin(TIMES), 0]}, **options))
+    assert found[0].inputs["x"] == pytest.approx(found[1].inputs["x"], abs=1e-4)
+
+
 def test_a_single_time_gets_a_constant_input():
     runs = {time: nxi.Experiment([time], {"x": [level(0, 2, times=time)]}) for time in (0, 0.5, 3)}
     result = fit(experiments=runs).experiments
