@@ -133,6 +133,19 @@ def test_with_estimated_noise_the_misfit_before_goes_by_the_noise_after():
     assert result.misfit[frozenset()] == pytest.approx(np.sqrt(np.mean(values**2)) / noise, rel=0.1)
 
 
+@pytest.mark.parametrize(("inflow", "lead"), [(0.03, "The gain is small: the"), (1, "The")])
+def test_the_headline_gives_both_misfits_also_above_the_noise_level(inflow, lead):
+    model = nxi.OdeModel({"x": "-x", "z": "0"}, initial={"x": 0, "z": 0})
+    data = {"x": noisy(level(0, inflow), 0), "z": 0.04 * (-1) ** np.arange(19)}
+    result = nxi.locate_inputs(
+        model, TIMES, data, "x", noise=0.005, noise_model="normal", intervals=1
+    )
+    before = np.sqrt(np.mean(np.square([*data.values()]))) / 0.005
+    headline = str(result).splitlines()[0]
+    assert headline.startswith("No entry reaches the noise level")
+    assert f"{lead} misfit falls from {before:.2f} to 5." in headline
+
+
 def test_a_reaction_is_written_as_its_equation(tmp_path):
     path = tmp_path / "m.ant"
     path.write_text("compartment c = 2; species A in c = 1, B in c = 0; R1: 2 A -> B; 0.1*A")

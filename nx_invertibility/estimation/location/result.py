@@ -183,7 +183,7 @@ class Location(RankingText):
 
     def _headline(self) -> str:
         if not self.at_noise_level:
-            return self._shortfall()
+            return self._shortfall() + (self._gain() if self.ranking[0][0] else "")
         best, share = self.ranking[0]
         if not best:
             fits = self.reconstruction.at_noise_level
