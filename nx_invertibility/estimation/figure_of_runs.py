@@ -47,7 +47,12 @@ def draw_courses(axes: Axes, result: Any, kind: str, name: Any) -> None:
     runs = runs_of(result)
     place = _Places(axes, runs)
     if kind == "input" and result.experiments and result.inputs and not place.by_run:
-        place.draw(None, None, result.times, result.inputs[name], result.input_std[name])
+        # Between runs that do not overlap there is no estimate, so the line and its band break.
+        steps = np.concatenate([run.times[1:] for run in runs.values()])
+        gaps = np.flatnonzero(~np.isin(result.times, steps))[1:]
+        course = result.times, result.inputs[name], result.input_std[name]
+        times, values, deviations = (np.insert(one, gaps, np.nan) for one in course)
+        place.draw(None, None, np.fmax.accumulate(times), values, deviations)
         runs = {}
     for number, (label, run) in enumerate(runs.items()):
         values, deviations = getattr(run, f"{kind}s")[name], getattr(run, f"{kind}_std")[name]

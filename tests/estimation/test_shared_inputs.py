@@ -182,6 +182,14 @@ def test_the_commands_share_the_inputs(cli, tmp_path):
     assert list(found["reconstruction"]["inputs"]) == ["a"]
 
 
+def test_no_estimate_is_drawn_between_runs_that_do_not_overlap():
+    runs = [Experiment([start + 1, start + 2], {"x": [1, 1]}, start=start) for start in (0, 5)]
+    result = fit(TANK, "x", runs, penalty="norm", alpha=1, intervals=7)
+    assert result.times.tolist() == [0, 1, 2, 5, 6, 7]
+    drawn = result.plot().axes[-1].lines[0].get_ydata()
+    assert np.isnan(drawn).tolist() == [0, 0, 0, 1, 0, 0, 0]
+
+
 def test_runs_with_dates_need_one_start():
     days = pd.date_range("2020-01-01", periods=4)
     runs = [Experiment(days[first:], {"x": np.zeros(4 - first)}) for first in (0, 2)]
