@@ -68,7 +68,7 @@ def test_linear_systems_at_rest(model, place, sensor, expected):
 
 def test_estimates_under_which_the_model_still_moves_are_doubted():
     fed = TANK.with_values(parameters={"feed": 1})
-    near, far = (fit(fed, "k", times=[np.inf], data={"x": [x]}) for x in (2, 50))
+    near, far = (fit(fed, "k", times=[np.inf], data={"x": [x]}, noise=0.02) for x in (2, 50))
     assert "not-at-rest" not in near.warning_codes
     assert "not-at-rest" in far.warning_codes
 
@@ -94,6 +94,7 @@ def test_each_run_of_a_large_system_keeps_its_own_states_nonnegative(order):
         "full": Experiment(TIMES, falling, initial={0: 0.5, 7: 3, 50: 2, 90: 1}),
     }
     options = {"nonnegative": True, "penalty": "derivative", "alpha": 1, "inputs": [0]}
+    options["intervals"] = 12
     large, small = (
         fit(
             diagonal(np.linspace(1, 3, 120)[:size]),

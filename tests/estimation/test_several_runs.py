@@ -70,7 +70,7 @@ def test_parameters_are_shared_and_initial_values_are_not():
         nxi.Experiment(TIMES, {"x": noisy(0 * TIMES, 0), "z": noisy(level(start, k=0.6), start)})
         for start in (1, 3)
     ]
-    result = fit(model, experiments=runs, unknown=["k", "z"])
+    result = fit(model, experiments=runs, unknown=["k", "z"], intervals=18)
     assert result.estimates == pytest.approx({"k": 0.6}, abs=0.005)
     starts = [run.estimates["z"] for run in result.experiments.values()]
     assert starts == pytest.approx([1, 3], abs=0.02)
@@ -300,7 +300,9 @@ def test_many_short_runs_are_no_correlated_noise():
     times = np.array([0.5, 1, 2, 4, 24, 48, 72, 96])
     clean = 10 * (np.exp(-0.03 * times) - np.exp(-times))
     runs = [nxi.Experiment(times, {"x": noisy(clean, seed, 0.5)}) for seed in range(12)]
-    result = fit(TANK.with_values(parameters={"k": 0.03}), experiments=runs, noise=None)
+    result = fit(
+        TANK.with_values(parameters={"k": 0.03}), experiments=runs, noise=None, intervals=24
+    )
     assert result.noise_model["x"] != "correlated"
     assert result.experiments[0].outputs["x"].max() == pytest.approx(clean.max(), rel=0.25)
 
