@@ -50,6 +50,33 @@ def test_each_run_has_its_own_course(both):
     assert both.inputs == {}
 
 
+def test_one_experiment_is_the_plain_call():
+    data, options = {"x": np.sin(TIMES)}, {"alpha": 1, "intervals": 1}
+    own = {
+        "known": {"feed": 2},
+        "doses": {"x": ([2], [1])},
+        "initial": [1],
+        "start": -1,
+        "noise": 1,
+    }
+    plain = nxi.reconstruct_inputs(TANK, "x", TIMES, data, **own, **options)
+    runs = [nxi.Experiment(TIMES, data, **own)]
+    assert (
+        nxi.reconstruct_inputs(TANK, "x", experiments=runs, **options).to_dict() == plain.to_dict()
+    )
+
+
+def test_the_runs_share_the_size_of_the_noise_and_of_the_prior():
+    """Each run is a constant at rest with replicates, which is a one-way analysis of variance."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(rng.normal(0, 3, (12, 1)), 0.1, (12, 3))
+    runs = [nxi.Experiment([np.inf] * 3, {0: row}) for row in values]
+    options = {"experiments": runs, "noise_model": "normal", "penalty": "smooth"}
+    result = nxi.reconstruct_inputs(nxi.LinearSystem(-1, 1, 1), "u0", **options)
+    assert result.noise[0] == pytest.approx(np.sqrt(values.var(1, ddof=1).mean()), rel=0.1)
+    assert result.size["u0"] == pytest.approx(np.sqrt(np.mean(values**2)), rel=0.1)
+
+
 def test_the_order_of_the_runs_does_not_matter(runs, both):
     turned = fit(experiments=dict(reversed(runs.items())))
     for name, run in both.experiments.items():
@@ -124,6 +151,7 @@ def test_a_location_says_which_runs_speak_for_it():
     assert result.support["fed"] > 10
     assert result.support["fed"] > result.support["plain"]
     assert "The misfit falls from" in str(result)
+    assert "experiments for it: fed; and against it: plain." in str(result)
 
 
 def test_with_estimated_noise_the_misfit_before_goes_by_the_noise_after():
