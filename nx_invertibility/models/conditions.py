@@ -79,6 +79,15 @@ class Measurement(NamedTuple):
     noise: NoiseFormula | None = None
 
 
+def _with_fixed_noise(row: Measurement) -> Measurement:
+    """Return the row with its `std` as the noise for a fit, if that is positive."""
+    import sympy
+
+    if not row.std > 0:
+        return row
+    return row._replace(noise=NoiseFormula(sympy.Float(row.std), sympy.symbols("y t"), ()))
+
+
 @dataclass(frozen=True)
 class Conditions:
     """The conditions of a model. For a model that is no PEtab problem, all fields are empty.
@@ -101,6 +110,11 @@ class Conditions:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "whole"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "estimated" not in state:  # pickled by version 0.2.0, whose fits used each row's `std`
+            vars(self)["rows"] = tuple(map(_with_fixed_noise, self.rows))
 
     def warn_before_simulating(self) -> None:
         """Warn if no condition is chosen, and issue the chosen condition's own warnings."""

@@ -1,4 +1,4 @@
-"""Models that release 0.1.0 pickled; the file is never written again."""
+"""Models and errors, as the release in each file's name pickled them. None is written again."""
 
 import pickle
 from pathlib import Path
@@ -14,6 +14,11 @@ TIMES = np.linspace(0, 4, 41)
 @pytest.fixture(scope="module")
 def stored():
     return pickle.loads(Path(__file__).with_name("0.1.0-models.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def stored_by_0_2_0():
+    return pickle.loads(Path(__file__).with_name("0.2.0-models.pickle").read_bytes())
 
 
 def test_equations_open_whole(stored):
@@ -39,3 +44,24 @@ def test_a_result_does_not_guess_what_it_never_recorded(stored):
     assert "Recoverable" not in result._repr_html_()
     with pytest.raises(AttributeError, match="Call algebraic_invertibility again"):
         _ = result.recoverable
+
+
+def test_a_petab_problem_is_fitted_with_its_own_data_and_noise(stored_by_0_2_0):
+    model = stored_by_0_2_0["petab"]  # A' = dose - A / 2, from rest; the data have 0.3 more dose
+    fit = nxi.reconstruct_inputs(model, "A", penalty="smooth", intervals=6)
+    assert fit.inputs["A"] == pytest.approx(0.3, abs=0.04)
+    assert fit.noise["y"] == pytest.approx(stored_by_0_2_0["petab_noise"])
+
+
+def test_an_event_still_happens(stored_by_0_2_0):
+    model = stored_by_0_2_0["events"]  # A' = -A, and A is set to 2 at time 1
+    assert nxi.simulate(model, [0.5, 2])["A"] == pytest.approx(np.exp([-0.5, -1]) * [1, 2], 1e-4)
+
+
+def test_errors_keep_their_details(stored_by_0_2_0):
+    assert stored_by_0_2_0["not_invertible"].result.bottleneck == {"x9"}
+    assert str(stored_by_0_2_0["format_error"]).startswith("bad.gml, line 2: The bracket")
+    assert (str(stored_by_0_2_0["warning"]), stored_by_0_2_0["warning"].code) == (
+        "A guess.",
+        "other",
+    )
