@@ -26,7 +26,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from itertools import takewhile
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from os import PathLike
+from typing import IO, TYPE_CHECKING, Any, NoReturn, Protocol, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -52,10 +53,18 @@ from nx_invertibility.node_set import Node
 if TYPE_CHECKING:
     import igraph
 
+
+class EdgeFrame(Protocol):
+    """A DataFrame of pandas or polars; neither library need be installed."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
 # A square NumPy array, nested list, SciPy sparse matrix, or pandas or polars DataFrame.
 AdjacencyMatrix: TypeAlias = Any
-# Whatever `read_network` takes, such as a path, an open file or a DataFrame of edges.
-NetworkSource: TypeAlias = Any
+# A path, an open file, or a DataFrame of edges.
+NetworkSource: TypeAlias = str | PathLike[str] | IO[bytes] | IO[str] | EdgeFrame
 NodeData = Mapping[int, Mapping[Any, Any]]
 
 # By overriding one of these, a NetworkX subclass can show other edges than those that it stores.

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
-from nx_invertibility.algorithms.preparation import System, declared_inputs, declared_sensors
+from nx_invertibility.algorithms.preparation import declared_inputs, declared_sensors
 from nx_invertibility.arguments import Seed, random_generator
 from nx_invertibility.errors import did_you_mean
 from nx_invertibility.models.criteria.result import AlgebraicResult
 from nx_invertibility.models.criteria.verdict import algebraic_verdict, in_model_order
 from nx_invertibility.models.influence import as_model
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.recognition import ModelLike
 from nx_invertibility.positions import Nodes
 
 __all__ = ["AlgebraicResult", "algebraic_invertibility"]
@@ -19,7 +20,7 @@ Method = Literal["auto", "series", "recursive", "rank", "transfer"]
 
 
 def algebraic_invertibility(
-    system: System,
+    system: ModelLike,
     inputs: Nodes | None = None,
     sensors: Nodes | None = None,
     *,

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from nx_invertibility.models.names import Names
 
 
-# An `OdeModel`, a `LinearSystem`, another library's state-space object, or a state matrix.
-System: TypeAlias = Any
-# Any `Graph`, or a `System` other than a bare matrix.
+# Any `Graph`, or a `ModelLike` other than a bare matrix.
 GraphOrModel: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 

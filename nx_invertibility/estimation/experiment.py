@@ -1,26 +1,27 @@
 """One run of a model, as a user describes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from os import PathLike
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from nx_invertibility.models.simulation.doses import Schedule
+from nx_invertibility.models.simulation.waveforms import Course, Time, Times
 from nx_invertibility.node_set import Node
+from nx_invertibility.positions import Nodes
 
 # A path, a pandas DataFrame or Series, a mapping from sensors to values, or an array.
 Data: TypeAlias = Any
 # A mapping from inputs to their courses, or the names of columns of the data.
-Known: TypeAlias = Any
+Known: TypeAlias = Mapping[Node, Course | str | PathLike[str]] | str | Iterable[str] | None
 # Names of initial values and parameters, or a mapping from them to first guesses.
-Unknowns: TypeAlias = Any
-# A number, a date or a duration.
-Time: TypeAlias = Any
+Unknowns: TypeAlias = Nodes | Mapping[Node, float]
 # A mapping from states to values, a value for each state, or "steady".
 Initial: TypeAlias = Mapping[Node, float] | ArrayLike
-# A standard deviation, or a share such as "5%": for all sensors, for each, or for each value.
-Noise: TypeAlias = Any
+# Standard deviations, or a percentage such as "5%": for all sensors, or for each by name.
+NoiseLevels: TypeAlias = ArrayLike | str | Mapping[Any, ArrayLike | str]
 # The model's name for a column, one name for each number in DVID or CMT, or None.
 Meaning: TypeAlias = Node | Mapping[int, Node] | None
 
@@ -63,15 +64,15 @@ class Experiment:
     [1.0, 3.0]
     """
 
-    times: ArrayLike | str | None = None
+    times: Times | str | None = None
     data: Data = None
     _: KW_ONLY
     known: Known = None
     initial: Initial | None = None
     parameters: Mapping[Node, float] | None = None
     doses: Mapping[Node, Schedule] | None = None
-    noise: Noise = None
-    start: Time = None
+    noise: NoiseLevels | None = None
+    start: Time | None = None
 
 
 Experiments: TypeAlias = Mapping[Node, Experiment] | Sequence[Experiment]

@@ -5,14 +5,13 @@ from datetime import timedelta
 
 from numpy.typing import ArrayLike
 
-from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.diagnostics.model import require_little_sticking, warn_of_growth
 from nx_invertibility.estimation.experiment import (
     Data,
     Experiments,
     Known,
     Meaning,
-    Time,
+    NoiseLevels,
     Unknowns,
 )
 from nx_invertibility.estimation.fitting import PenaltyName, fit_problem
@@ -25,6 +24,7 @@ from nx_invertibility.models.names import Names
 from nx_invertibility.models.recognition import ModelLike
 from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
+from nx_invertibility.models.simulation.waveforms import Time, Times
 from nx_invertibility.node_set import Node
 from nx_invertibility.positions import Nodes
 
@@ -35,7 +35,7 @@ with needs_extra("estimate"):
 def reconstruct_inputs(
     model: ModelLike,
     inputs: Nodes,
-    times: ArrayLike | str | None = None,
+    times: Times | str | None = None,
     data: Data = None,
     *,
     experiments: Experiments | None = None,
@@ -52,7 +52,7 @@ def reconstruct_inputs(
     bounds: Mapping[Node, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
     initial: Mapping[Node, float] | ArrayLike | None = None,
-    start: Time = None,
+    start: Time | None = None,
     time_unit: str | timedelta | None = None,
     detection_limit: float | Mapping[Node, float] | None = None,
     intervals: int = 100,

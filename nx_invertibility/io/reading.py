@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -26,20 +26,19 @@ from nx_invertibility.io.format_table import FORMATS, checked_format, parse
 from nx_invertibility.io.node_labels import apply_label
 from nx_invertibility.io.parsed import Parsed
 from nx_invertibility.models.readers.metabolism import Currency
-from nx_invertibility.network import Network
+from nx_invertibility.network import Network, NetworkSource
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from nx_invertibility.models.ode import OdeModel
 
-Source: TypeAlias = "str | os.PathLike[str] | IO[bytes] | IO[str] | DataFrame"
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 def read_network(
-    source: Source,
+    source: NetworkSource,
     *,
     format: str | None = None,
     directed: bool | None = None,
@@ -158,7 +157,7 @@ def read_network(
     ).graph()
 
 
-def read_snapshot(source: Source, **options: Any) -> Network:
+def read_snapshot(source: NetworkSource, **options: Any) -> Network:
     """Read a file as `read_network` does, but build no NetworkX graph."""
     return open_network(source, **options).network()
 
@@ -229,7 +228,7 @@ class NetworkFile:
 
 
 def open_network(
-    source: Source,
+    source: NetworkSource,
     *,
     format: str | None = None,
     directed: bool | None = None,
@@ -281,7 +280,7 @@ def open_network(
     return file
 
 
-def _read_source(source: Source, encoding: str | None) -> tuple[str, bytes, str | None]:
+def _read_source(source: Any, encoding: str | None) -> tuple[str, bytes, str | None]:
     """Return a path's or an open file's name, its bytes, and the encoding of those bytes."""
     if isinstance(source, str | os.PathLike):
         return os.fspath(source), Path(source).read_bytes(), encoding

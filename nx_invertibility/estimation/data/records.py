@@ -3,21 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats, real_numbers
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.data.columns import Columns, by_sensor
+from nx_invertibility.estimation.experiment import NoiseLevels
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.models.conditions import Measurement
 from nx_invertibility.models.names import Model, Names
 from nx_invertibility.wording import counted, listing
-
-# Standard deviations, or a percentage such as "5%": for all sensors, or for each by name.
-NoiseLevels: TypeAlias = ArrayLike | str | Mapping[Any, ArrayLike | str]
 
 _PERCENTAGE = re.compile(r"\s*([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?)\s*%\s*")
 
@@ -96,7 +94,7 @@ class Record:
 
     @classmethod
     def planned(
-        cls, sensors: Sequence[Any], times: Floats, known: Any, doses: Any, start: float | None
+        cls, sensors: Sequence[Any], times: Floats, known: Any, doses: Any, start: Any
     ) -> Self:
         """Return the record of an experiment that has no values yet."""
         is_rest, latest = np.isposinf(times), times[np.isfinite(times)].max(initial=start or 0)

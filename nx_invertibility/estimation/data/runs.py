@@ -91,12 +91,12 @@ def read_records(
         _require_one_order(call.noise, heirs)
         _require_same_units(names, [run for _, run, *_ in runs], reading["time_unit"])
         sensors = {id for record in records for id in record.measurements.sensors}
-        for option, given in (
+        for option, levels in (
             *(("noise", run.noise) for _, run, *_ in runs),
             ("detection_limit", reading["detection_limit"]),
         ):
-            if isinstance(given, Mapping):
-                by_sensor(names, given, sensors, option)
+            if isinstance(levels, Mapping):
+                by_sensor(names, levels, sensors, option)
     return records
 
 
@@ -300,7 +300,7 @@ def _record(
     _require_one_source(names, run, columns.known, {*reading["estimated"]} - {*reading["inputs"]})
     if not columns.values:
         raise ValueError("There is no measured value. Leave this experiment out.")
-    noise, is_steady = run.noise, table.ends_at_rest
+    noise: Any = run.noise
     if has_others and isinstance(noise, Mapping):
         noise = of_sensors(names, noise, columns.values)
     if isinstance(noise, Mapping) and isinstance(general_noise, Real | str):
@@ -308,4 +308,6 @@ def _record(
             names, noise, columns.values
         )
     record = Record.of(names, columns, noise, rows)
-    return replace(record, name=name, model=model, initial=run.initial, ends_at_rest=is_steady)
+    return replace(
+        record, name=name, model=model, initial=run.initial, ends_at_rest=table.ends_at_rest
+    )

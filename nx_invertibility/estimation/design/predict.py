@@ -6,12 +6,11 @@ from numpy.typing import ArrayLike
 
 from nx_invertibility.algorithms.equations.sensor_problem import SensorProblem
 from nx_invertibility.algorithms.preparation import declared_inputs, declared_sensors
-from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.design.assembly import make_prediction, warn_of_guessed_sizes
 from nx_invertibility.estimation.design.choice.invertible_sets import InvertibleSets
 from nx_invertibility.estimation.design.plan import Plan
 from nx_invertibility.estimation.design.result import ErrorPrediction
-from nx_invertibility.estimation.experiment import Experiment, Experiments, Unknowns
+from nx_invertibility.estimation.experiment import Experiment, Experiments, NoiseLevels, Unknowns
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.models.names import Names
 from nx_invertibility.models.recognition import ModelLike

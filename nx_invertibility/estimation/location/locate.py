@@ -16,7 +16,6 @@ from nx_invertibility.errors import held_warnings
 from nx_invertibility.estimation.core.noise.weighting import Noise
 from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
 from nx_invertibility.estimation.core.solver import Fit, Solver
-from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.diagnostics.model import require_little_sticking, warn_of_growth
 from nx_invertibility.estimation.diagnostics.residuals import warn_if_uninformative
 from nx_invertibility.estimation.experiment import (
@@ -24,7 +23,7 @@ from nx_invertibility.estimation.experiment import (
     Experiments,
     Known,
     Meaning,
-    Time,
+    NoiseLevels,
     Unknowns,
 )
 from nx_invertibility.estimation.fitting import PRIORS, Choices, Method, PenaltyName, fit_problem
@@ -46,6 +45,7 @@ from nx_invertibility.models.names import Names
 from nx_invertibility.models.recognition import ModelLike
 from nx_invertibility.models.simulation.doses import Schedule
 from nx_invertibility.models.simulation.experiment import dynamic_model
+from nx_invertibility.models.simulation.waveforms import Time, Times
 from nx_invertibility.node_set import Node, NodeSet
 from nx_invertibility.positions import Nodes
 
@@ -58,7 +58,7 @@ _SAME_MISFIT = 1.05
 
 def locate_inputs(
     model: ModelLike,
-    times: ArrayLike | str | None = None,
+    times: Times | str | None = None,
     data: Data = None,
     candidates: Nodes = None,
     *,
@@ -77,7 +77,7 @@ def locate_inputs(
     bounds: Mapping[Node, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
     initial: Mapping[Node, float] | ArrayLike | None = None,
-    start: Time = None,
+    start: Time | None = None,
     time_unit: str | timedelta | None = None,
     detection_limit: float | Mapping[Node, float] | None = None,
     intervals: int = 100,

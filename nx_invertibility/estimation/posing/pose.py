@@ -11,9 +11,10 @@ from nx_invertibility.arrays import Floats, finite_number
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation import experiment as public
 from nx_invertibility.estimation.core.sensor_responses import with_background
-from nx_invertibility.estimation.data.records import NoiseLevels, Record
+from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.data.runs import about, read_records, summarised_warnings
 from nx_invertibility.estimation.diagnostics.model import warn_of_forgotten_inputs
+from nx_invertibility.estimation.experiment import NoiseLevels
 from nx_invertibility.estimation.fitting import PENALTIES, PRIORS, Choices, Method
 from nx_invertibility.estimation.measurements import Observations
 from nx_invertibility.estimation.posing.grids import (

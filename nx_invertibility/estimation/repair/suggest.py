@@ -1,8 +1,8 @@
 """The public question: which change to the equations would repair the model?"""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from nx_invertibility.errors import held_warnings, warn
 from nx_invertibility.estimation.core.sizes import measure_sizes
-from nx_invertibility.estimation.data.records import NoiseLevels
 from nx_invertibility.estimation.diagnostics.model import require_little_sticking
 from nx_invertibility.estimation.diagnostics.residuals import warn_if_uninformative
-from nx_invertibility.estimation.experiment import Experiment
+from nx_invertibility.estimation.experiment import Data, Experiments, Known, NoiseLevels, Unknowns
 from nx_invertibility.estimation.fitting import PenaltyName
 from nx_invertibility.estimation.location.hypotheses import Hypotheses
 from nx_invertibility.estimation.monitor import Monitor
@@ -32,20 +31,19 @@ from nx_invertibility.models.editing import as_equations
 from nx_invertibility.models.names import Names
 from nx_invertibility.models.ode import OdeModel
 from nx_invertibility.models.recognition import ModelLike
+from nx_invertibility.models.simulation.doses import Schedule
+from nx_invertibility.models.simulation.waveforms import Time, Times
 
 
 def suggest_repairs(
     model: ModelLike,
-    times: ArrayLike | str | None = None,
-    data: object = None,
+    times: Times | str | None = None,
+    data: Data = None,
     *,
     library: LibraryEntry | Iterable[LibraryEntry] | None = None,
     max_terms: int = 1,
     candidates: str | Iterable[str] | None = None,
-    experiments: Mapping[str, Experiment]
-    | Mapping[Hashable, Experiment]
-    | Sequence[Experiment]
-    | None = None,
+    experiments: Experiments | None = None,
     shared_inputs: bool = False,
     columns: Mapping[str, object] | None = None,
     max_inputs: int = 2,
@@ -54,13 +52,13 @@ def suggest_repairs(
     process_noise: float | Mapping[str, float] | None = None,
     alpha: float | None = None,
     penalty: PenaltyName = "smooth",
-    known: str | Iterable[str] | Mapping[str, object] | None = None,
-    doses: Mapping[str, object] | None = None,
-    unknown: str | Iterable[str] | Mapping[str, float | None] = (),
+    known: Known = None,
+    doses: Mapping[str, Schedule] | None = None,
+    unknown: Unknowns = (),
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     nonnegative: bool = False,
     initial: Mapping[str, float] | ArrayLike | None = None,
-    start: float | str | datetime | None = None,
+    start: Time | None = None,
     time_unit: str | timedelta | None = None,
     detection_limit: float | Mapping[str, float] | None = None,
     intervals: int = 100,

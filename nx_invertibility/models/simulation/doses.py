@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import SAME_TIME, Floats, real_numbers
 from nx_invertibility.models.names import Names
+from nx_invertibility.models.simulation.waveforms import TimeSeries
 
-# A pair (times, amounts), or a pandas Series indexed by time.
-Schedule: TypeAlias = Any
+Schedule: TypeAlias = TimeSeries  # of amounts
 
 
 class Doses(NamedTuple):

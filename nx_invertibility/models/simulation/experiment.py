@@ -178,7 +178,7 @@ def model_times(model: Model, start: float, times: Floats) -> Floats:
     return stepped
 
 
-def start_time(model: Model, start: float | None, times: Floats) -> float:
+def start_time(model: Model, start: object, times: Floats) -> float:
     """Return the time of the initial state, which no other may precede."""
     own = 0.0 if isinstance(model, LinearSystem) else model._system.start_time
     begin = own if start is None else finite_number("start", start)

@@ -1,18 +1,24 @@
 """Inputs over time as piecewise polynomials, from a user's tables and functions."""
 
-from collections.abc import Callable
+import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nx_invertibility.arrays import SAME_TIME, Floats, real_numbers
 from nx_invertibility.checkpoints import checkpoint
 from nx_invertibility.errors import warn
 
-# A number, a function of time, a pair (times, values), or a pandas Series indexed by time.
-Course: TypeAlias = Any
+# A number, a date, a time of day or a duration, also as text.
+Time: TypeAlias = float | str | dt.date | dt.time | dt.timedelta | np.datetime64 | np.timedelta64
+Times: TypeAlias = ArrayLike | Sequence[Time]
+# A pair (times, values), or a pandas Series indexed by time.
+TimeSeries: TypeAlias = tuple[Times, ArrayLike] | ArrayLike
+Course: TypeAlias = float | Callable[[Any], ArrayLike] | TimeSeries
 
 # A function is first sampled at four times as many points, so a shorter pulse can escape.
 _FIRST_PIECES = 1024
