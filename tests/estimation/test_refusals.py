@@ -65,7 +65,7 @@ def one_state(formula):
         ({"data": {"x4": TIMES[1:]}}, ValueError, "there are 11 times"),
         ({"data": {"x4": TIMES * np.nan}}, ValueError, "no value at all"),
         ({"data": {"x4": TIMES + np.inf}}, ValueError, "infinite"),
-        ({"data": {"x4": ["high"] * 11}}, ValueError, "real numbers"),
+        ({"data": {"x4": ["plenty"] * 11}}, ValueError, "real numbers"),
         ({"data": {"x4": TIMES * 1j}}, ValueError, "complex"),
         ({"data": {"x4": TIMES * 0}, "noise": None}, ValueError, "only zeros"),
         ({"times": np.r_[TIMES[1:], np.nan]}, ValueError, r"times\[10\]"),
