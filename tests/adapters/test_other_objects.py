@@ -3,15 +3,16 @@
 import subprocess
 import sys
 
-import networkit
 import networkx as nx
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-import rustworkx as rx
 
 import nx_invertibility as nxi
+
+networkit = pytest.importorskip("networkit")
+pl = pytest.importorskip("polars")
+rx = pytest.importorskip("rustworkx")
 
 pytestmark = pytest.mark.filterwarnings("error")
 

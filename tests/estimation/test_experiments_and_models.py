@@ -4,13 +4,14 @@ import json
 import warnings
 from functools import partial
 
-import control
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import io, signal, sparse
 
 import nx_invertibility as nxi
+
+control = pytest.importorskip("control")
 
 TIMES = np.linspace(0, 20, 81)
 TANKS = nxi.OdeModel(

@@ -3,7 +3,6 @@
 import pickle
 from types import SimpleNamespace
 
-import control
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +11,8 @@ from hypothesis import strategies as st
 from scipy import signal, sparse
 
 import nx_invertibility as nxi
+
+control = pytest.importorskip("control")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

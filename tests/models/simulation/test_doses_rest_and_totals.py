@@ -5,9 +5,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import roadrunner
 
 import nx_invertibility as nxi
+
+roadrunner = pytest.importorskip("roadrunner")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -6,7 +6,6 @@ import warnings
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,8 @@ from nx_invertibility.models.editing import with_formulas, with_reaction
 from nx_invertibility.models.expressions.formulas import parse_formula
 from nx_invertibility.models.expressions.numeric import NumericFunction
 from nx_invertibility.models.writers.formulas import formula_text
+
+roadrunner = pytest.importorskip("roadrunner")
 
 CELL = """
 model cell
