@@ -6,7 +6,6 @@ positive, and then damped. An unstable model is integrated with the smoother's f
 iterative linear quadratic regulator.
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,6 +27,7 @@ from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.core.trial_steps import (
     NEGLIGIBLE_LENGTH,
+    Trial,
     has_independent_runs,
     real_residuals,
     search_each_run,
@@ -160,14 +160,16 @@ class Solver:
             )
             full_step = bounded(tuned.posterior, state_bounds)
             hyper, length = full_step.hyper, step_length(full_step)
-            taken = self._step(full_step, state_bounds, length)
-            iterate, step = taken or (iterate, full_step)
+            trial, damping, self._damping = try_step(full_step), self._damping, 0
+            taken, is_shortened = trial.is_accepted, False
+            if not taken and length >= NEGLIGIBLE_LENGTH:
+                trial = self._rescue(trial, state_bounds, damping / _DAMPING_FACTOR**2)
+                taken = is_shortened = trial.is_accepted
+            iterate, step = (trial.iterate, trial.step) if taken else (iterate, full_step)
             fit = Fit(iterate, tuned, step, None, full_step.misfit)
-            self.shortened_steps += step is not full_step and length > _NEAR_LENGTH
+            self.shortened_steps += is_shortened and length > _NEAR_LENGTH
             has_progressed = hyper.noise.misfit(iterate.predicted) < _PROGRESS * misfit
-            is_stalled = (
-                step is not full_step and not has_progressed and full_step.misfit < misfit / 2
-            )
+            is_stalled = is_shortened and not has_progressed and full_step.misfit < misfit / 2
             stalls = stalls + 1 if is_stalled else 0
             if stalls >= patience:
                 break
@@ -179,12 +181,10 @@ class Solver:
                 continue
             ceiling, is_close = 1, length < max(_NEAR_LENGTH, 0.01 * np.sum(fit.residuals**2))
             if tuned.is_settled and _has_converged(
-                fit, length, is_full_step=bool(taken) and step is full_step
+                fit, length, is_full_step=taken and not is_shortened
             ):
                 return replace(fit, status=CONVERGED)
-            is_short = (
-                step is not full_step and step_length(step) < _SHORT_LENGTH * max(misfit, 1) ** 2
-            )
+            is_short = is_shortened and step_length(step) < _SHORT_LENGTH * max(misfit, 1) ** 2
             short_steps = short_steps + 1 if is_short else 0
             # The remaining gain may be below the error of the integrator or of the Jacobian.
             fit = replace(fit, status=ACCEPTABLE if is_close else None)
@@ -218,17 +218,10 @@ class Solver:
         depth = np.nan_to_num(depths[:, is_amount]).max()
         return float(np.clip((depth**2 - 1) / 2, 0, MAX_NEGATIVITY)) if depth > 0 else 0.0
 
-    def _step(
-        self, full_step: Posterior, state_bounds: StateBounds | None, length: float
-    ) -> tuple[Iterate, Posterior] | None:
-        """Try the full step, then one that keeps amounts positive, then ever shorter ones."""
-        damping, self._damping = self._damping / _DAMPING_FACTOR**2, 0
-        if trial := try_step(full_step, 0):
-            return trial, full_step
-        if length < NEGLIGIBLE_LENGTH:
-            return None
-        linear, current = full_step.linear, full_step.linear.iterate.values
-        undamped = full_step
+    def _rescue(self, trial: Trial, state_bounds: StateBounds | None, damping: float) -> Trial:
+        """After a failed step, try one that keeps amounts positive, then ever shorter ones."""
+        full_step, linear = trial.step, trial.step.linear
+        current, length = linear.iterate.values, step_length(full_step)
         if state_bounds is None:
             states, sizes = self.problem.model_states(linear.iterate), self.sizes.states
             least = np.where(
@@ -236,13 +229,11 @@ class Solver:
             )
             state_bounds = StateBounds(least, sizes)
             if damping < _MIN_DAMPING and state_bounds.are_broken(full_step).any():
-                undamped = bounded(
-                    Posterior(linear, full_step.hyper, full_step.inflation), state_bounds
-                )
-                if trial := try_step(undamped, 0):
-                    return trial, undamped
-        if has_independent_runs(undamped) and (trial := search_each_run(undamped)):
-            return trial, copy(undamped)  # The copy tells the caller that it was not taken in full.
+                free = Posterior(linear, full_step.hyper, full_step.inflation)
+                if (trial := try_step(bounded(free, state_bounds))).is_accepted:
+                    return trial
+        if has_independent_runs(full_step) and (iterate := search_each_run(trial)):
+            return Trial(trial.step, iterate, True)
 
         where = free_values(linear)
         scales = np.maximum(self.sizes.usual, np.abs(current).max(axis=0))
@@ -259,10 +250,10 @@ class Solver:
                 Posterior(linear, full_step.hyper, full_step.inflation, [pseudo_data]), state_bounds
             )
             cost = np.sum((pseudo_data.weights * (step.mean.channels - current)[where]) ** 2)
-            if trial := try_step(step, 2 * cost):
+            if (trial := try_step(step, 2 * cost)).is_accepted:
                 self._damping = damping
-                return trial, step
-        return None
+                break
+        return trial
 
 
 def _has_converged(fit: Fit, length: float, *, is_full_step: bool) -> bool:

@@ -2,6 +2,7 @@
 
 from itertools import chain, groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,47 @@ def real_residuals(step: Posterior, iterate: Iterate) -> Floats:
     return step.hyper.noise.residuals(iterate.predicted + step.correlated_noise)
 
 
-def try_step(step: Posterior, further_gain: float) -> Iterate | None:
-    """Integrate under the step's values; return the iterate if it lowers the objective, or None.
+class Trial(NamedTuple):
+    """The solution under a `step`. It may stop short if the step is not accepted."""
+
+    step: Posterior
+    iterate: Iterate
+    is_accepted: bool
+
+
+def try_step(step: Posterior, further_gain: float = 0) -> Trial:
+    """Integrate under the step's values, and accept the result if it lowers the objective.
 
     In the linearised model the objective falls by at least the step's length plus `further_gain`,
     which is twice the damping term. The step is accepted if the real residuals do not undo most of
     that.
     """
-    linear, problem = step.linear, step.linear.problem
+    linear, problem, shocks = step.linear, step.linear.problem, step.mean.shocks
+    if linear.is_unstable:
+        trial, shocks = _integrate_with_feedback(step)
+    else:
+        trial = problem.integrate(step.mean.channels)
+    if len(trial.values) < len(step.mean.channels):
+        return Trial(step, trial, False)
+    residuals = real_residuals(step, trial)
+    loss = (residuals @ residuals - step.residuals @ step.residuals) / step.inflation**2
+    loss += np.sum(shocks**2) - np.sum(step.mean.shocks**2)
+    allowed = _MAX_LOST * (step_length(step) + further_gain) + NEGLIGIBLE_LENGTH / 10
+    return Trial(step, trial, bool(loss <= allowed))
+
+
+def _integrate_with_feedback(step: Posterior) -> tuple[Iterate, Floats]:
+    """Steer an unstable model back to its predicted course at each cut.
+
+    Return the iterate and the priors' corrected shocks.
+    """
+    linear, problem, sweep = step.linear, step.linear.problem, step.sweep()
     values, shocks = problem.within_limits(step.mean.channels).copy(), step.mean.shocks.copy()
+    cuts, error = linear.cuts, np.zeros(linear.order + shocks.shape[1])
     stretches: list[Stretch] = []
-    cuts = linear.cuts if linear.is_unstable else []
-    sweep = step.sweep() if cuts else None
-    error = np.zeros(linear.order + shocks.shape[1])
     for place, (first, last) in enumerate(cuts):
         state = None
-        if sweep is None or first in problem.starts:
+        if first in problem.starts:
             error[:] = 0
         else:
             state = stretches[-1].trajectory.states[-1]
@@ -61,18 +87,8 @@ def try_step(step: Posterior, further_gain: float) -> Iterate | None:
             shocks[later] += shock_changes
         stretches.append(problem.stretch(first, values[first : last + 1], state))
         if not stretches[-1].trajectory.is_complete:
-            return None
-    trial = problem.iterate(values, stretches) if cuts else problem.integrate(values)
-    if len(trial.values) < len(values):
-        return None
-    residuals = real_residuals(step, trial)
-    loss = (residuals @ residuals - step.residuals @ step.residuals) / step.inflation**2
-    loss += np.sum(shocks**2) - np.sum(step.mean.shocks**2)
-    return (
-        trial
-        if loss <= _MAX_LOST * (step_length(step) + further_gain) + NEGLIGIBLE_LENGTH / 10
-        else None
-    )
+            break
+    return problem.iterate(values, stretches), shocks
 
 
 def has_independent_runs(step: Posterior) -> bool:
@@ -87,11 +103,12 @@ def has_independent_runs(step: Posterior) -> bool:
     )
 
 
-def search_each_run(step: Posterior) -> Iterate | None:
-    """Let each run take its own share of the step, so that one hard run holds back no other.
+def search_each_run(failed: Trial) -> Iterate | None:
+    """Let each run take its own share of a failed step, so that one hard run holds back no other.
 
     In the linearised model, the share s gains at least ``s * (2 - s)`` times the run's length.
     """
+    step, tried = failed.step, {one.run: one for one in failed.iterate.stretches}
     start, problem, noise = step.linear.iterate, step.linear.problem, step.hyper.noise
     runs = problem.run_numbers[step.linear.knots]
     before, change = noise.residuals(start.predicted), step.mean.sensors * step.weights
@@ -104,10 +121,11 @@ def search_each_run(step: Posterior) -> Iterate | None:
             break
         moved = problem.within_limits(start.values + share * (step.mean.channels - start.values))
         knots = {run: slice(*problem.starts[run : run + 2]) for run in pending}
-        tasks = [(run, (int(own.start), moved[own])) for run, own in knots.items()]
-        found = [
-            one for one in problem.for_each(Problem.stretch, tasks) if one.trajectory.is_complete
-        ]
+        found = [tried[run] for run in pending if share == 1 and run in tried]
+        untried = sorted(knots.keys() - {one.run for one in found})
+        tasks = [(run, (int(knots[run].start), moved[knots[run]])) for run in untried]
+        found += problem.for_each(Problem.stretch, tasks) if tasks else []
+        found = [one for one in found if one.trajectory.is_complete]
         trial = stretches | {one.run: [one] for one in found}
         after = noise.residuals(problem.iterate(moved, [*chain(*trial.values())]).predicted)
         losses = np.bincount(runs, after**2 - (before - share * change) ** 2, len(problem.runs))
