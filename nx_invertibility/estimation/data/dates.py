@@ -104,7 +104,7 @@ def date_readings(cell: str) -> dict[str, dt.datetime]:
 def common_order(readings: Iterable[dict[str, dt.datetime]]) -> list[str]:
     """Return the field orders that are valid for all dates. Equivalent orders count once.
 
-    A year of two digits usually comes last. It may come first only if the dates are then closer.
+    A year of two digits comes last, unless the dates lie much closer with it first.
     """
     dates = list(readings)
     orders = [order for order in ("dmy", "mdy", "ymd") if all(order in date for date in dates)]
@@ -114,7 +114,7 @@ def common_order(readings: Iterable[dict[str, dt.datetime]]) -> list[str]:
         if outcome not in outcomes[:at]:
             days = [date.toordinal() for date in outcome]
             spans[orders[at]] = max(days, default=0) - min(days, default=0)
-    if len(spans) > 1 and spans.get("ymd") == max(spans.values()):
+    if len(spans) > 1 and 2 * spans.get("ymd", -1) >= max(spans.values()):
         del spans["ymd"]
     return list(spans)
 

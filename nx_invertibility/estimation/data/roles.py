@@ -23,7 +23,6 @@ from nx_invertibility.estimation.data.layout import (
     is_filler,
 )
 from nx_invertibility.estimation.data.table import Column
-from nx_invertibility.estimation.data.time_column import is_part_of_date
 from nx_invertibility.models.names import UnusableNameError
 from nx_invertibility.wording import listing
 
@@ -206,11 +205,6 @@ def _refuse_own_times(columns: list[Column], used: _InterpretedColumns, headers:
 
 def _refuse_several_runs(columns: list[Column], times: Floats, layout: Layout) -> None:
     column = grouping_column(columns, times, layout.series)
-    if column is not None and is_part_of_date(column):
-        raise column.error(
-            f"The times start over with {column.title!r}. If that is a part of the time, join the "
-            "two, as in 2024-03-01 14:00. Otherwise call the column 'run' or 'replicate'."
-        )
     if column is not None:
         labels = list(dict.fromkeys(filter(None, column.texts)))
         raise column.error(

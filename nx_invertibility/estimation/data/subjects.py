@@ -93,6 +93,13 @@ def _split(rows: TimedTable, headers: Headers, start: Any, time_unit: Any) -> di
         return {None: Experiment(data=rows)}
     meaning, runs = headers.meaning(column.header, column.title), {}
     is_known = meaning is not None and meaning.role == "known"
+    if meaning is None and is_part_of_date(column):
+        column.warn(
+            "assumed-times",
+            f"The times start over with {column.title!r}, so each of its values is one run from "
+            "the initial state. If it is a part of the time, join the two, as in 2024-03-01 14:00. "
+            "Otherwise call the column 'run' or 'replicate'.",
+        )
     for label, own in _by_label(rows, column, keeps_it=is_known).items():
         parameters = None
         if meaning is not None and not is_known:
@@ -118,7 +125,6 @@ def _labels_of_runs(
         if (meaning := headers.meaning(column.header, column.title)) is None
         or meaning.role == "known"
         or meaning.name in headers.constants
-        if meaning or not is_part_of_date(column)
     ]
     if not candidates:
         return None
@@ -126,6 +132,7 @@ def _labels_of_runs(
         layout = layout_of(rows.columns, headers, len(rows.times.rows))
         times = read_times(rows.times, start, time_unit, layout.series)[0]
     left = [one for one in candidates if any(one is c for c in (*layout.columns, *layout.others))]
+    left.sort(key=is_part_of_date)  # Subjects may differ in their dates too.
     if (column := grouping_column(left, times, layout.series)) or len(np.unique(times)) > 1:
         return column
     # In a dose-response all rows have one time, and only the dose tells them apart.

@@ -36,6 +36,7 @@ def table(cells, header="time"):
         ("28/02/2024|01/03/2024", [0, 48]),
         ("28/02/24|01/03/24", [0, 48]),
         ("28.02.24|01.03.24", [0, 48]),
+        ("15.02.24|15.03.24", [0, 29 * 24]),
         ("2/28/24 11:00 PM|3/1/24 12:30 AM", [0, 25.5]),
         ("28-Feb-24|1st March 2024", [0, 48]),
         ("Wed, Feb 28, 2024|01MAR2024:06:00:00", [0, 54]),
@@ -353,9 +354,9 @@ def test_a_clock_that_goes_back_within_a_date_is_told(read, clocks):
         "month,day,x2|1,30,1|1,31,2|2,1,3|2,2,4",
     ],
 )
-def test_a_part_of_the_date_labels_no_runs(read_runs, text):
-    with pytest.raises(nxi.FormatError, match=f"start over with '{text.partition(',')[0]}'"):
-        read_runs(text)
+def test_a_part_of_the_date_labels_runs_only_with_a_warning(read_runs, text):
+    with pytest.warns(nxi.InvertibilityWarning, match=f"over with '{text.partition(',')[0]}'"):
+        assert len(read_runs(text)) > 1
 
 
 def test_subjects_may_differ_in_their_dates(read_runs):
