@@ -129,6 +129,13 @@ def test_alpha_does_not_depend_on_the_time_that_stands_for_rest():
     assert found[0].inputs["x"] == pytest.approx(found[1].inputs["x"], abs=1e-4)
 
 
+@pytest.mark.parametrize("time", [2, np.inf])
+def test_the_norm_of_a_constant_input_is_ridge_regression(time):
+    result = fit(times=[time], data={"x": [1]}, noise=1, penalty="norm", alpha=1)
+    gain = level(0, 1, times=time)
+    assert result.inputs["x"] == pytest.approx(gain / (gain**2 + 1), rel=1e-4)
+
+
 def test_a_single_time_gets_a_constant_input():
     runs = {time: nxi.Experiment([time], {"x": [level(0, 2, times=time)]}) for time in (0, 0.5, 3)}
     result = fit(experiments=runs).experiments

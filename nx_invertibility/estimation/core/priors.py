@@ -256,7 +256,9 @@ class NormPenalty(Penalty):
     def table(self, steps: Steps) -> Floats:
         # The quadratic form is tridiagonal. Its Cholesky factor, taken from the last knot
         # backwards, is a first-order recursion.
-        diagonal, beside = 2 / 3 * steps.widths / steps.span, steps.before[1:] / steps.span / 6
+        shares = np.where(steps.kinds == steps.held, 0, steps.before) / steps.span
+        diagonal, beside = (shares + np.append(shares[1:], 0)) / 3, shares[1:] / 6
+        diagonal[diagonal == 0] = 1  # The mean square of a constant is its square.
         pivots, multipliers, _ = lapack.dpttrf(diagonal[::-1], beside[::-1])
         return _first_order(-np.append(0, multipliers[::-1]), pivots[::-1] ** -0.5)
 
