@@ -143,6 +143,15 @@ def test_a_single_time_gets_a_constant_input():
     assert np.r_[result[0.5].inputs["x"], result[3].inputs["x"]] == pytest.approx(2, abs=0.01)
 
 
+def test_a_right_dose_response_passes_the_tests_of_its_residuals():
+    doses = np.linspace(0.1, 3, 30)
+    runs = [nxi.Experiment([np.inf], {0: [value]}) for value in noisy(doses, 0, 0.02)]
+    result = nxi.reconstruct_inputs(
+        nxi.LinearSystem(-1, 1, 1), "u0", experiments=runs, noise=0.02, penalty="smooth"
+    )
+    assert not {"residual-runs", "growing-spread"} & {*result.warning_codes}
+
+
 def test_a_model_without_a_steady_state_is_refused():
     with pytest.raises(ValueError, match="reaches none in x"):
         fit(TANK.with_values(parameters={"k": 0, "feed": 1}), times=[np.inf], data={"x": [2]})

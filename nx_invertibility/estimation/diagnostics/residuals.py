@@ -50,6 +50,13 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
         # Where less than one count is expected, nearly all residuals are small and negative.
         if isinstance(family, Poisson):
             is_skewed[family.entries] = posterior.predicted[family.entries] < 1
+    # A run's own constant input leaves of its values only a shrunken copy, which is no noise.
+    problem, knots = posterior.linear.problem, noise.observations.knots
+    cells = knots * len(problem.sensors) + noise.observations.sensors
+    is_constant = np.array([len(run.course) == 1 for run in problem.runs])
+    is_absorbed = is_constant[problem.run_numbers[knots]] & (
+        np.bincount(cells, leverages)[cells] > 0.9
+    )
     for entries in noise.observations.by_sensor:
         own = entries[noise.is_ordinary[entries]]
         values, failed = residuals[own], []
@@ -62,7 +69,8 @@ def check_residuals(posterior: Posterior, residuals: Floats) -> list[Checks]:
         if is_low and is_stated[own].any():
             failed.append("low-misfit")
         if not failed and not is_low:
-            own, values = own[~is_skewed[own]], values[~is_skewed[own]]
+            is_tested = ~(is_skewed | is_absorbed)[own]
+            own, values = own[is_tested], values[is_tested]
             _, knots = np.unique(noise.observations.knots[own], return_inverse=True)
             failed += ["residual-runs"] * _has_few_runs(np.bincount(knots, values))
             failed += ["growing-spread"] * _has_growing_spread(values, posterior.predicted[own])
