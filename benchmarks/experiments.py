@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 import nx_invertibility as nxi
 from benchmarks import petab_peer
 from benchmarks.harness import data_folder, duration, table
-from nx_invertibility.estimation.core.sizes import nominal_solution
+from nx_invertibility.estimation.core.nominal import nominal_solution
 from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 SAME_CHI_SQUARE = 1e-3

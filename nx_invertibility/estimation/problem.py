@@ -9,7 +9,7 @@ inputs, the steps are those of that one course, and several knots lie at the end
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -17,9 +17,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from nx_invertibility.arrays import Floats, step_kinds
+from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.background import Background
-from nx_invertibility.estimation.measurements import Measurements, Observations
+from nx_invertibility.estimation.measurements import Observations
+from nx_invertibility.estimation.run_grids import Run, Steps
 from nx_invertibility.estimation.unknowns import Bounds, Unknown, bound_arrays
 from nx_invertibility.estimation.workers import Result, RunWorkers, Task
 from nx_invertibility.models.linear import LinearSystem
@@ -31,80 +32,6 @@ from nx_invertibility.models.simulation.dynamics import (
     Trajectory,
     differing_parameters,
 )
-from nx_invertibility.models.simulation.experiment import Experiment
-
-# The stretch over which a run's inputs are constant has so many steps.
-HELD_STEPS = 10
-
-
-@dataclass(frozen=True)
-class Run:
-    """One experiment. `shapes` are those of each measured sensor's data, as the user gave them.
-
-    The inputs are constant from the time `held_from` on. In a run that `ends_at_rest`, the last
-    knot is so late that it stands for the steady state. A shared course has `offset` knots before
-    the run's first.
-    """
-
-    experiment: Experiment
-    grid: Floats
-    guesses: Floats
-    measurements: Measurements
-    shapes: list[tuple[int, ...]]
-    clock: Any = None
-    name: Any = None
-    held_from: float = np.inf
-    ends_at_rest: bool = False
-    offset: int = 0
-
-    @property
-    def course(self) -> Floats:
-        """The knots up to which the inputs may change."""
-        return self.grid[self.grid <= self.held_from]
-
-    @property
-    def is_shown(self) -> NDArray[np.bool_]:
-        """Mark the knots for the user: none on the way to a steady state, or after the data."""
-        is_shown = np.isfinite(self.as_told(self.grid)) & (
-            self.grid <= self.measurements.times.max()
-        )
-        is_shown[-1] |= self.ends_at_rest
-        return np.asarray(is_shown)
-
-    def as_told(self, times: Floats) -> Floats:
-        """Return times as the user knows them, where the steady state is at infinity."""
-        return np.where(times > self.held_from, np.inf, times) if self.ends_at_rest else times
-
-
-@dataclass(frozen=True)
-class Steps:
-    """The step that leads to each knot has the length ``lengths[kinds[knot]]``.
-
-    Kind 0 leads to the very first knot, and kind 1 to the first knot of each later run. Both are
-    infinitely long, since nothing of an input's course carries over. `span` is the longest run's.
-    The inputs do not change over steps of the kind `held`, whose length is only a weight.
-    """
-
-    lengths: Floats
-    kinds: NDArray[np.int32]
-    span: float
-    held: int | None = None
-    tables: dict[Any, Floats] = field(default_factory=dict, repr=False)
-
-    @cached_property
-    def before(self) -> Floats:
-        """The length of the step before each knot, 0 at the start of a run."""
-        return np.asarray(np.where(self.kinds < 2, 0, self.lengths[self.kinds]))
-
-    @cached_property
-    def widths(self) -> Floats:
-        """The weight of each knot in an integral by the trapezoidal rule."""
-        return np.asarray((self.before + np.append(self.before[1:], 0)) / 2)
-
-    @cached_property
-    def short(self) -> float:
-        """The length of a short step, though not of the very shortest."""
-        return float(np.quantile(self.before[self.before > 0], 0.1))
 
 
 class Stretch(NamedTuple):
@@ -238,21 +165,8 @@ class Problem:
 
     @cached_property
     def steps(self) -> Steps:
-        each = [_step_kinds(course) for course in self.courses]
         counts = [self.step_numbers.max() + 1] if self.shares_inputs else np.diff(self.starts)
-        lengths, merged = np.unique(np.concatenate([one[0] for one in each]), return_inverse=True)
-        offsets, held = np.cumsum([0, *(len(one[0]) for one in each)]), 2 + len(lengths)
-        parts = [
-            np.r_[
-                min(number, 1), 2 + merged[offsets[number] + own], [held] * (count - 1 - len(own))
-            ]
-            for number, (count, (_, own)) in enumerate(zip(counts, each, strict=True))
-        ]
-        kinds, longest = np.concatenate(parts).astype(np.int32), max(map(np.ptp, self.courses))
-        span = float(longest or max(np.ptp(run.grid) for run in self.runs))
-        if held not in kinds:
-            return Steps(np.r_[np.inf, np.inf, lengths], kinds, span)
-        return Steps(np.r_[np.inf, np.inf, lengths, span / HELD_STEPS], kinds, span, held)
+        return Steps.along(self.courses, list(counts), max(np.ptp(run.grid) for run in self.runs))
 
     @cached_property
     def gaps(self) -> Floats:
@@ -439,7 +353,3 @@ class Problem:
             course = self.dynamics[run].model_states(trajectory.states)
             states[first : first + len(course)] = course
         return states
-
-
-def _step_kinds(times: Floats) -> tuple[Floats, NDArray[np.int32]]:
-    return step_kinds(times) if len(times) > 1 else (np.empty(0), np.empty(0, np.int32))

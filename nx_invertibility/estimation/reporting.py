@@ -20,8 +20,9 @@ from nx_invertibility.estimation.diagnostics.posterior import Estimates
 from nx_invertibility.estimation.fitting import Method, size_at_unit_alpha
 from nx_invertibility.estimation.measurements import Measurements
 from nx_invertibility.estimation.monitor import Monitor
-from nx_invertibility.estimation.problem import Iterate, Problem, Run
+from nx_invertibility.estimation.problem import Iterate, Problem
 from nx_invertibility.estimation.result import Reconstruction
+from nx_invertibility.estimation.run_grids import Run
 from nx_invertibility.estimation.unknowns import bound_arrays
 from nx_invertibility.wording import listing
 

@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.scale_mixtures import match_mixture, mixture_likelihood
-from nx_invertibility.estimation.problem import Steps
+from nx_invertibility.estimation.run_grids import Steps
 
 # The hyperprior of a time scale is log-normal, with its median at this share of the span and this
 # standard deviation of the logarithm.

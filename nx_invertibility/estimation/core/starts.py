@@ -12,12 +12,9 @@ import numpy as np
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.noise.weighting import Noise
+from nx_invertibility.estimation.core.nominal import knots_before_runaway, truncate_iterate
 from nx_invertibility.estimation.core.priors import Constant, Penalty
-from nx_invertibility.estimation.core.sizes import (
-    knots_before_runaway,
-    measure_sizes,
-    truncate_iterate,
-)
+from nx_invertibility.estimation.core.sizes import measure_sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters
 from nx_invertibility.estimation.core.solver import MAX_NEGATIVITY, Fit, Solver
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem, Stretch

@@ -13,13 +13,10 @@ from nx_invertibility.arrays import Floats, real_numbers, time_points
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
+from nx_invertibility.estimation.core.nominal import nominal_solution
 from nx_invertibility.estimation.core.priors import USUAL_TIMESCALE, Prior, Smooth
-from nx_invertibility.estimation.core.sizes import (
-    KRYLOV_ERROR,
-    Sizes,
-    measure_sizes,
-    nominal_solution,
-)
+from nx_invertibility.estimation.core.reach import KRYLOV_ERROR
+from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Hyperparameters, Posterior
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.data.runs import about, planned_runs

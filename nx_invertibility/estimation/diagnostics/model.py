@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
-from nx_invertibility.estimation.core.sizes import knots_before_runaway, nominal_solution
+from nx_invertibility.estimation.core.nominal import knots_before_runaway, nominal_solution
 from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.linear import LinearSystem, Matrix
 from nx_invertibility.models.names import chosen_matrices

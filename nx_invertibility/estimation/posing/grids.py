@@ -7,7 +7,7 @@ import numpy as np
 
 from nx_invertibility.arrays import SAME_TIME, Floats, subdivided
 from nx_invertibility.errors import held_warnings
-from nx_invertibility.estimation.problem import HELD_STEPS
+from nx_invertibility.estimation.run_grids import HELD_STEPS
 from nx_invertibility.models.expressions.operations import TIME, symbols_in
 from nx_invertibility.models.linear import LinearSystem
 from nx_invertibility.models.names import Model, Names

@@ -25,7 +25,8 @@ from nx_invertibility.estimation.posing.grids import (
 )
 from nx_invertibility.estimation.posing.noise_options import initial_noise
 from nx_invertibility.estimation.posing.single_run import pose_run
-from nx_invertibility.estimation.problem import Problem, Run
+from nx_invertibility.estimation.problem import Problem
+from nx_invertibility.estimation.run_grids import Run
 from nx_invertibility.estimation.unknowns import (
     Bounds,
     Unknown,

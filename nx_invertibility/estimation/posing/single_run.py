@@ -16,7 +16,7 @@ from nx_invertibility.estimation.posing.grids import (
     last_switch,
     way_to_rest,
 )
-from nx_invertibility.estimation.problem import Run
+from nx_invertibility.estimation.run_grids import Run
 from nx_invertibility.estimation.unknowns import (
     Bounds,
     Unknown,

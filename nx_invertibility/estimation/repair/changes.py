@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from nx_invertibility.estimation.problem import Problem, Run
+from nx_invertibility.estimation.problem import Problem
+from nx_invertibility.estimation.run_grids import Run
 from nx_invertibility.models.editing import free_name, with_formulas, with_reaction
 from nx_invertibility.models.expressions.operations import Expression
 from nx_invertibility.models.names import Names

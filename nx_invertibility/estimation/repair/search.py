@@ -15,7 +15,8 @@ import numpy as np
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.sizes import Sizes, truncate_iterate
+from nx_invertibility.estimation.core.nominal import truncate_iterate
+from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.parallel import results_in_order
 from nx_invertibility.estimation.location.refit import Refit

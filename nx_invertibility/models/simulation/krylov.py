@@ -142,9 +142,12 @@ def _operators(A: Matrix, fastest_rate: float) -> list[Callable[[Floats], Floats
     return operators
 
 
-def shifted_solver(A: Matrix, shift: float) -> Callable[[Floats], Floats]:
+def shifted_solver(A: Matrix | Floats, shift: float) -> Callable[[Floats], Floats]:
     """Return what solves with ``I - shift * A``."""
     checkpoint()
+    if isinstance(A, np.ndarray):
+        dense, pivots, _ = linalg.lapack.dgetrf(np.eye(len(A)) - shift * A)
+        return lambda right: np.asarray(linalg.lapack.dgetrs(dense, pivots, right)[0])
     # The diagonal is strong. On networks, an order that keeps to it fills in far less.
     factors = splu(
         sparse.csc_array(sparse.eye_array(A.shape[0]) - shift * A),

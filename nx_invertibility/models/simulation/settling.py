@@ -1,6 +1,5 @@
 """When a system has come to rest, judged on its own time scale."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -78,8 +77,7 @@ def linear_rest(
     totals and remove every other mode, be it stable or not.
     """
     # A fit asks thousands of times, and for a few states sparse formats cost more than the work.
-    is_dense = isinstance(A, np.ndarray) and np.isfinite(A).all()
-    if is_dense:
+    if isinstance(A, np.ndarray) and np.isfinite(A).all():
         A, (units, _) = linalg.matrix_balance(A, permute=False, separate=True)
     else:
         A, units = balanced(sparse.csr_array(A))
@@ -87,7 +85,7 @@ def linear_rest(
     fastest = abs(A).sum(axis=1).max() or 1.0
     sizes = np.abs(states).max(axis=0)
     for step in _SHORTEST_HORIZON * np.array([1, 1e2, 1e4]) / fastest:
-        solve = _dense_solver(A, step) if is_dense else shifted_solver(A, step)
+        solve = shifted_solver(A, step)
         for _ in range(_IMPLICIT_STEPS):
             change = step * solve(A @ states + forcing)
             states = states + change
@@ -96,12 +94,6 @@ def linear_rest(
             if not is_moving.any():
                 return states * units[:, None], is_moving
     return states * units[:, None], is_moving
-
-
-def _dense_solver(A: Floats, shift: float) -> Callable[[Floats], Floats]:
-    """Return a function that solves with ``I - shift * A``."""
-    factors, pivots, _ = linalg.lapack.dgetrf(np.eye(len(A)) - shift * A)
-    return lambda right: np.asarray(linalg.lapack.dgetrs(factors, pivots, right)[0])
 
 
 def linear_shifts(A: Matrix | Floats, B: Floats) -> Floats:

@@ -5,7 +5,7 @@ import pytest
 
 import nx_invertibility as nxi
 from nx_invertibility.estimation import fitting
-from nx_invertibility.estimation.core import sizes
+from nx_invertibility.estimation.core import nominal, reach, sizes
 from nx_invertibility.estimation.data.records import Record
 from nx_invertibility.estimation.posing.pose import pose
 from nx_invertibility.estimation.unknowns import Unknown
@@ -38,9 +38,9 @@ def test_channels_that_are_swept_together_do_not_mix(monkeypatch):
     record = Record.planned(["b", "c"], TIMES, None, None, None)
     unknowns = [Unknown("a", "state")]
     problem = pose(model, ["a", "b", "c"], [record, record], unknowns, initial=None, intervals=20)
-    linear = sizes.linearise(problem, sizes.nominal_solution(problem))
+    linear = sizes.linearise(problem, nominal.nominal_solution(problem))
     arguments = linear, np.array([0.5, 2, 4]), np.ones(len(linear.knots))
-    alone = sizes._reach(*arguments)
-    monkeypatch.setattr(sizes, "_STATES_PER_CHANNEL", 2)
-    for together, expected in zip(sizes._reach(*arguments), alone, strict=True):
+    alone = reach.measure_reach(*arguments)
+    monkeypatch.setattr(reach, "_STATES_PER_CHANNEL", 2)
+    for together, expected in zip(reach.measure_reach(*arguments), alone, strict=True):
         assert together == pytest.approx(expected)
