@@ -1,18 +1,15 @@
 """Locating errors in whole PEtab problems, as published and with a weakened reaction."""
 
-import json
-import shutil
-import tempfile
 import time
 import warnings
 from pathlib import Path
 
 import joblib
-import libsbml
 
 import nx_invertibility as nxi
 from benchmarks.experiments import problem_files
-from benchmarks.harness import data_folder, duration, table
+from benchmarks.harness import duration, table
+from benchmarks.planting import weakened_cases, weakened_problem
 from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
@@ -47,18 +44,8 @@ def published(name: str) -> list[object] | None:
 
 def weakened(case: dict) -> tuple[bool, float, list[object]]:
     """Return whether the right group leads, and the probability of the likeliest wrong group."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        path = problem_files()[case["problem"]]
-        shutil.copytree(path.parent, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
-        Path(folder).chmod(0o700)
-        (sbml,) = Path(folder).glob("*.xml")
-        document = libsbml.readSBMLFromFile(str(sbml))
-        law = document.getModel().getReaction(case["reaction"]).getKineticLaw()
-        product = libsbml.parseL3Formula(f"{case['factor']} * rate")
-        product.replaceChild(1, law.getMath().deepCopy())
-        law.setMath(product)
-        libsbml.writeSBMLToFile(document, str(sbml))
-        result, seconds = located(Path(folder, path.name), reactions=True)
+    with weakened_problem(case) as path, warnings.catch_warnings(action="ignore"):
+        result, seconds = located(path, reactions=True)
     cells = [case["problem"], f"{case['reaction']} × {case['factor']:g}"]
     if result is None:
         return False, 0, [*cells, "stopped", "", "", duration(seconds)]
@@ -75,7 +62,7 @@ def weakened(case: dict) -> tuple[bool, float, list[object]]:
 
 def run(quick: bool) -> str:
     names = ["Perelson_Science1996"] if quick else list(problem_files())
-    cases = json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
+    cases = weakened_cases()
     cases, parallel = cases[:1] if quick else cases, joblib.Parallel(1 if quick else -1)
     problems = [row for row in parallel(map(joblib.delayed(published), names)) if row]
     leads, wrong, rows = zip(*parallel(map(joblib.delayed(weakened), cases)), strict=True)

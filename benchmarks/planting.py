@@ -1,10 +1,15 @@
-"""Curated models with a span of time on which they move, and inputs planted into them."""
+"""Curated models with a span of time on which they move, and errors planted into them."""
 
 import json
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
+import libsbml
 import numpy as np
 
 import nx_invertibility as nxi
@@ -88,3 +93,24 @@ def respond(subject: Subject, inputs: dict[str, np.ndarray]) -> dict[str, np.nda
     known = {name: (subject.times, values) for name, values in inputs.items()}
     with warnings.catch_warnings(action="ignore"):
         return nxi.simulate(subject.model, subject.times, known=known)
+
+
+def weakened_cases() -> list[dict]:
+    return json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
+
+
+@contextmanager
+def weakened_problem(case: dict) -> Iterator[Path]:
+    """Yield the file of a copy of a PEtab problem, with one rate law multiplied by a factor."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = next(data_folder().glob(f"models/*petab/{case['problem']}"))
+        shutil.copytree(source, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        Path(folder).chmod(0o700)
+        (sbml,) = Path(folder).glob("*.xml")
+        document = libsbml.readSBMLFromFile(str(sbml))
+        law = document.getModel().getReaction(case["reaction"]).getKineticLaw()
+        product = libsbml.parseL3Formula(f"{case['factor']} * rate")
+        product.replaceChild(1, law.getMath().deepCopy())
+        law.setMath(product)
+        libsbml.writeSBMLToFile(document, str(sbml))
+        yield Path(folder, f"{case['problem']}.yaml")

@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import tempfile
 import time
 import warnings
@@ -19,6 +18,7 @@ from scipy import integrate
 
 import nx_invertibility as nxi
 from benchmarks.harness import data_folder, duration, table
+from benchmarks.planting import weakened_cases, weakened_problem
 from nx_invertibility.checkpoints import checking
 
 SAMPLES, NOISE_SHARE = 40, 0.02
@@ -245,27 +245,12 @@ def jakstat() -> list:
 
 
 def weakened(entry: dict) -> list:
-    """Multiply a rate law of a PEtab problem by a factor, in a copy of its folder."""
-    name = entry["problem"]
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        source = next(data_folder().glob(f"models/*petab/{name}"))
-        shutil.copytree(source, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-        path = str(next(Path(folder).glob("*.xml")))
-        document = libsbml.readSBMLFromFile(path)
-        reaction = document.getModel().getReaction(entry["reaction"])
-        formula = libsbml.formulaToL3String(reaction.getKineticLaw().getMath())
-        weaker = libsbml.parseL3FormulaWithModel(
-            f"{entry['factor']}*({formula})", document.getModel()
-        )
-        reaction.getKineticLaw().setMath(weaker)
-        libsbml.writeSBMLToFile(document, path)
-        model = nxi.read_model(f"{folder}/{name}.yaml", condition=entry["condition"])
-    sides = reaction.getListOfReactants(), reaction.getListOfProducts()
-    equation = " → ".join(" + ".join(one.getSpecies() for one in side) or "∅" for side in sides)
+    with weakened_problem(entry) as path, warnings.catch_warnings(action="ignore"):
+        model = nxi.read_model(path, condition=entry["condition"])
     system, id = model._system, entry["reaction"]
     used = {one.name for one in system.writer()(system.symbols[id]).free_symbols}
-    flaw = Flaw(f"{equation}, times {entry['factor']:g}", system.stoichiometry(id), used)
-    return real_row(name.partition("_")[0], flaw, model)
+    flaw = Flaw(f"{system.equation(id)}, times {entry['factor']:g}", system.stoichiometry(id), used)
+    return real_row(entry["problem"].partition("_")[0], flaw, model)
 
 
 def real_table(rows: list[list]) -> str:
@@ -351,7 +336,7 @@ def page(deleted: str, controls: str, real: str, prey: str) -> str:
 
 def run(quick: bool) -> str:
     entries = listed()[6:7] if quick else listed()
-    problems = json.loads((data_folder() / "models/more_petab/weakened.json").read_text())
+    problems = weakened_cases()
 
     def outcomes(
         cases: Iterable[Case | None], longest: float = LONGEST_OF_A_CONTROL

@@ -69,6 +69,7 @@ class Reconstruction:
         As it was asked for.
     priors : dict
         For each input, the prior or penalty that it got: with "auto", the one that was chosen.
+        `locate_inputs` gives "proportional" to a reaction that errs by a constant factor.
 
         .. versionadded:: 0.3.0
     size, timescale : dict
@@ -270,6 +271,8 @@ class Reconstruction:
 
     def _prior_text(self, id: Any) -> str:
         family, size = self.priors.get(id, "smooth"), self.size[id]
+        if family == "proportional":
+            return f"{id} is off by a constant factor"
         if id not in self.timescale:
             return f"{id} has {family} of about {size:.3g}"
         timescale = self.timescale[id]

@@ -26,8 +26,20 @@ from nx_invertibility.estimation.experiment import (
     NoiseLevels,
     Unknowns,
 )
-from nx_invertibility.estimation.fitting import PRIORS, Choices, Method, PenaltyName, fit_problem
+from nx_invertibility.estimation.fitting import (
+    PENALTIES,
+    PRIORS,
+    Choices,
+    Method,
+    PenaltyName,
+    fit_problem,
+)
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
+from nx_invertibility.estimation.location.rate_factors import (
+    as_input,
+    changed_rate,
+    final_factor_fit,
+)
 from nx_invertibility.estimation.location.refit import Refit
 from nx_invertibility.estimation.location.result import Location, shortfall
 from nx_invertibility.estimation.location.search import Search, screened_problem
@@ -52,8 +64,8 @@ from nx_invertibility.positions import Nodes
 # Among sets that explain the same data, only the prior on the inputs' sizes and shapes prefers one.
 # This is the chance that it misleads, and that all of them are equally likely.
 _PRIOR_MISLEADS = 0.15
-# A fresh fit of the best set is taken unless its misfit exceeds the search's by this factor.
-_SAME_MISFIT = 1.05
+# The final fit has lost the search's optimum if its misfit is larger by this factor.
+_SAME_MISFIT = 1.5
 
 
 def locate_inputs(
@@ -110,7 +122,8 @@ def locate_inputs(
     bounds : mapping, optional
         As in `reconstruct_inputs`. A candidate's bounds hold in the sets that contain it.
     alpha, penalty
-        For the result's ``reconstruction``. The ranking always uses "auto".
+        For the result's ``reconstruction``. The ranking always uses "auto". If it prefers a
+        factor on a reaction's rate, that replaces any prior, but not "derivative" or "norm".
     check : bool
         With False, the rank of the equations is not computed. No groups are reported then, and
         sets are tried whose inputs cannot be reconstructed.
@@ -155,7 +168,7 @@ def locate_inputs(
     independently, with the odds 1 : 4N. Its input has the prior that the data prefer, whose
     parameters are integrated out; the likeliest size moves a state by a fifth of its peak. The
     noise may be larger than stated, and an estimate that drives an amount below zero counts as
-    less likely.
+    less likely. With the same odds again, a single reaction's rate is off by a constant factor.
 
     Sets are screened in the linearised model, by adding and exchanging places. The best are
     fitted on the full model, and get Laplace's approximation of the marginal likelihood [2]_.
@@ -213,10 +226,17 @@ def _locate(
         adjustable = replace(noise, log_excess=0.0 if is_stated else None)
         ranked = Method("auto", None, adjustable, Choices(PRIORS, nothing, nothing))
         search = Search(problem, ranked, screened, sizes, hypotheses, n_jobs, monitor)
-        ranking, alike = _ranking(search.run(), search.fitted, hypotheses)
-        best = next(search.fitted[places] for places in ranking if places in search.fitted)
+        scores = search.run(tries_factors=True)
+        fitted = search.all_fits
+        ranking, alike = _ranking(scores, fitted, hypotheses)
+        best = next(fitted[places] for places in ranking if places in fitted)
+        is_factor = best.log_factor is not None and method.penalty not in PENALTIES
         with held_warnings():
-            fit, solver = _final_fit(problem.with_inputs(hypotheses.ids(best.places)), method, best)
+            fit, solver = (
+                final_factor_fit(problem, method, sizes, best)
+                if is_factor
+                else _final_fit(problem.with_inputs(hypotheses.ids(best.places)), method, best)
+            )
         found = fit.hyper.noise
         is_same = [one.name for one in found.families] == [one.name for one in noise.families]
         if is_same and np.array_equal(found.outliers, noise.outliers):
@@ -228,29 +248,30 @@ def _locate(
         ]
         noise = Noise.at_data(problem.observations, tuple(families), found.outliers)
     reconstruction = report(fit, solver, method, monitor)
+    if is_factor:
+        reconstruction = as_input(reconstruction, fit, problem.inputs[best.places[0]])
     return _location(
-        problem, sizes, hypotheses, ids, ranking, alike, search.fitted, reconstruction, monitor
+        problem, sizes, hypotheses, ids, ranking, alike, fitted, reconstruction, monitor
     )
 
 
 def _final_fit(problem: Problem, method: Method, best: Refit) -> tuple[Fit, Solver]:
-    """Fit as `reconstruct_inputs` would; if that does worse, go on from the search's optimum."""
-    if best.at_noise_level:
+    """Go on from the search's optimum; if that is lost, also fit as `reconstruct_inputs` would."""
+    found = []
+    for start in (best.values, None):
         try:
-            fit, solver = fit_problem(problem, method)
+            found.append(fit_problem(problem, method, start))
         except NotConvergedError:
-            pass
-        else:
-            levels = np.sqrt(
-                np.mean(fit.hyper.noise.base_variances) / np.mean(best.noise.base_variances)
-            )
-            if (
-                method.alpha
-                or problem.is_affine
-                or fit.misfit * max(levels, 1) <= _SAME_MISFIT * max(best.misfit, 1)
-            ):
-                return fit, solver
-    return fit_problem(problem, method, best.values)
+            if start is None and not found:
+                raise
+            continue
+        # An unstable model may not find its way back to the optimum under the same inputs.
+        fit = found[-1][0]
+        levels = np.mean(fit.hyper.noise.base_variances) / np.mean(best.noise.base_variances)
+        is_kept = fit.misfit * max(float(levels), 1) ** 0.5 <= _SAME_MISFIT * max(best.misfit, 1)
+        if is_kept or method.alpha or problem.is_affine or not best.at_noise_level:
+            break
+    return min(found, key=lambda one: method.noise.misfit(one[0].iterate.predicted))
 
 
 def _ranking(
@@ -371,6 +392,11 @@ def _location(
         _network=names.graph.network
         if names.graph
         else prepare(influence_graph(model, inputs=ids, sensors=problem.sensors)),
+        _rate_changes={
+            problem.inputs[one.places[0]]: changed_rate(problem, sizes, one)
+            for one, _ in notable
+            if one.log_factor is not None
+        },
         _is_graph=bool(names.graph),
         _display_names={id: name for id in (*ids, *names.states) if (name := shown(id))},
     )

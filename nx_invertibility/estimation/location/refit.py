@@ -1,27 +1,31 @@
 """The fit of one set of places on the full model, and its evidence."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import held_warnings
+from nx_invertibility.estimation.core.linearisation import Linearisation
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.priors import Smooth
-from nx_invertibility.estimation.core.sizes import measure_sizes
-from nx_invertibility.estimation.core.solver import Fit, Solver
+from nx_invertibility.estimation.core.priors import Constant, Smooth
+from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
+from nx_invertibility.estimation.core.solver import CONVERGED, Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
 from nx_invertibility.estimation.diagnostics.residuals import check_residuals, is_at_noise_level
 from nx_invertibility.estimation.fitting import Method, initial_hyperparameters, with_best_families
 from nx_invertibility.estimation.location.hypotheses import Hypothesis
-from nx_invertibility.estimation.problem import NotConvergedError, Problem
+from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
 
 # A refit takes the first number of steps, and goes on for the second only if its misfit has fallen
 # below the third, or its linearisation promises the lead.
 _STEPS_TO_APPROACH, _STEPS_TO_FINISH, _PROMISING_MISFIT = 7, 15, 2
-# It then gives up after this many consecutive steps that stall.
-_PATIENCE = 4
+# It gives up after this many consecutive steps that stall, or if the first steps leave this share
+# of a large misfit.
+_PATIENCE, _PROGRESS = 3, 0.6
+# A thorough refit tries no further start after this many steps over the whole span.
+_THOROUGH_STEPS = 30
 
 
 class Task(NamedTuple):
@@ -43,7 +47,7 @@ class Refit:
 
     `misfit` is relative to the stated noise. `min_timescale` is that of the fastest input, or 0 if
     an input is not smooth. `leverages` say how closely the fit follows each observation, from 0 to
-    1.
+    1. `log_factor` is given if the input comes from a constant factor on a reaction's rate.
     """
 
     places: Hypothesis
@@ -58,6 +62,35 @@ class Refit:
     states: Floats
     state_std: Floats
     leverages: Floats
+    log_factor: float | None = None
+
+
+class Scales(NamedTuple):
+    """What all fits take from the unchanged model, so that their evidence is comparable.
+
+    `states` sets each run's absolute tolerances, and `channels` the priors of unknown constants.
+    """
+
+    states: list[Floats]
+    channels: Floats
+
+    @classmethod
+    def of(cls, sizes: Sizes) -> Self:
+        problem = sizes.linear.problem
+        states = [one.sizes[: len(sizes.states)].copy() for one in problem.dynamics]
+        return cls(states, sizes.usual[len(problem.inputs) :])
+
+    def apply_to(self, problem: Problem) -> Problem:
+        for dynamics, sizes in zip(problem.dynamics, self.states, strict=True):
+            dynamics.sizes[: len(sizes)] = sizes
+        return problem
+
+
+class Logarithm(Constant):
+    """The prior of a constant's logarithm. It is part of the hypothesis, so it never widens."""
+
+    def reaching(self, distance: float) -> Self:
+        return self
 
 
 def refit(problem: Problem, method: Method, task: Task) -> Refit | None:
@@ -73,11 +106,41 @@ def refit(problem: Problem, method: Method, task: Task) -> Refit | None:
             return None
 
 
+class _OutOfStepsError(Exception):
+    pass
+
+
+class _RationedSolver(Solver):
+    """Gives up after `_THOROUGH_STEPS`. `closest` is the whole iterate with the least misfit."""
+
+    def __init__(self, problem: Problem, sizes: Sizes, noise: Noise) -> None:
+        super().__init__(problem, sizes)
+        self._noise, self._least, self._spent = noise, np.inf, 0.0
+        self.closest: Iterate | None = None
+
+    def linearise(self, iterate: Iterate) -> Linearisation:
+        misfit = self._noise.misfit(iterate.predicted)
+        if self.problem.is_complete(iterate) and misfit < self._least:
+            self.closest, self._least = iterate, misfit
+        self._spent += len(iterate.values) / self.problem.starts[-1]
+        if self._spent > _THOROUGH_STEPS:
+            raise _OutOfStepsError
+        return super().linearise(iterate)
+
+
 def _fit(solver: Solver, method: Method, task: Task) -> Fit:
     problem, noise = solver.problem, method.noise
     hyper, start = initial_hyperparameters(solver, method), solver.sizes.nominal
-    if task.thorough or problem.is_affine or not problem.channels:
+    if problem.is_affine or not problem.channels:
         return with_best_families(solver, best_fit(solver, hyper), method.choices)
+    if task.thorough:
+        rationed = _RationedSolver(problem, solver.sizes, noise)
+        try:
+            return with_best_families(solver, best_fit(rationed, hyper), method.choices)
+        except _OutOfStepsError:
+            start = rationed.closest or start
+            if problem.is_complete(start) and noise.misfit(start.predicted) >= _PROMISING_MISFIT:
+                return solver.assess(start, hyper)
     least = noise.misfit(start.predicted) if problem.is_complete(start) else np.inf
     for values in task.starts:
         trial = problem.integrate(values)
@@ -86,8 +149,14 @@ def _fit(solver: Solver, method: Method, task: Task) -> Fit:
             start, least = trial, misfit
     if least == np.inf:
         raise NotConvergedError.after(start)
-    fit = solver.descend(start, hyper, steps=_STEPS_TO_APPROACH, is_approximate=True)
+    fit = solver.descend(
+        start, hyper, steps=_STEPS_TO_APPROACH, is_approximate=True, patience=_PATIENCE
+    )
+    if fit.status == CONVERGED:
+        return with_best_families(solver, fit, method.choices)
     reached = noise.misfit(fit.iterate.predicted), noise.misfit(fit.posterior.predicted)
+    if reached[0] >= max(_PROMISING_MISFIT, _PROGRESS * least):
+        return _at_true_noise(solver, fit)
     if min(reached) >= _PROMISING_MISFIT and task.places:
         stopped = _at_true_noise(solver, fit)
         if stopped.tuned.log_evidence <= task.to_lead:

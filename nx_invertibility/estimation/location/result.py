@@ -96,9 +96,10 @@ class Location(RankingText):
     _rival: frozenset[Any] | None = None
     _warnings: list[str] | None = None
     _is_graph: bool = False
+    _rate_changes: Mapping[Any, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"support": {}} | state)
+        vars(self).update({"support": {}, "_rate_changes": {}} | state)
 
     @property
     def warnings(self) -> list[str]:
@@ -272,6 +273,11 @@ class Location(RankingText):
                 "explain all that the others can; their probabilities only say whose inputs are "
                 "more plausible."
             )
+        remarks += [
+            f"{self._label(id)} fits best with {change}."
+            for id, change in self._rate_changes.items()
+            if id in named
+        ]
         remarks += self._votes()
         if frozenset() not in self.misfit:
             remarks.append("Without an input, the model cannot be integrated over the whole span.")

@@ -21,7 +21,8 @@ from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.fitting import Method, nuisance_priors
 from nx_invertibility.estimation.location.calibration import score_corrections
 from nx_invertibility.estimation.location.hypotheses import Hypotheses, Hypothesis
-from nx_invertibility.estimation.location.parallel import refits
+from nx_invertibility.estimation.location.parallel import refits, results_in_order
+from nx_invertibility.estimation.location.rate_factors import factor_fits
 from nx_invertibility.estimation.location.refit import Refit, Task
 from nx_invertibility.estimation.location.screening import Screen
 from nx_invertibility.estimation.location.sieve import Sieve, SievedEvidence, needs_sieve
@@ -57,6 +58,7 @@ def screened_problem(problem: Problem) -> Problem:
 class Search:
     """One search. The inputs of `problem` are the candidates; `fitted` holds the successful refits.
 
+    Those of single reactions with a constant factor on their rate are in `rescaled`.
     `screened` is ``screened_problem(problem)``, and `sizes` belong to it.
     """
 
@@ -73,12 +75,13 @@ class Search:
         self._problem, self._method, self._hypotheses = problem, method, hypotheses
         self._screened, self._sizes, self._n_jobs, self._monitor = screened, sizes, n_jobs, monitor
         self.fitted: dict[Hypothesis, Refit] = {}
-        self._tried: set[Hypothesis] = set()
+        self.rescaled: dict[Hypothesis, Refit] = {}
+        self._tried: dict[Hypothesis, bool] = {}  # whether thoroughly
         self._anchor: Refit | None = None
         self._screen: Screen | None = None
-        # The log evidence that the latest screen gives a set, and the highest that any gave it.
+        # The log evidence that the latest screen gives a set, and that which each screen gave it.
         self._estimate: dict[Hypothesis, float] = {}
-        self._highest_estimate: dict[Hypothesis, float] = {}
+        self._estimates_by_screen: dict[Hypothesis, dict[Hypothesis, float]] = {}
         self._sieve = None
         if problem.inputs and not screened.inputs:
             if not screened.is_complete(sizes.nominal):
@@ -90,9 +93,11 @@ class Search:
             ) * method.noise.is_ordinary
             self._sieve = Sieve(problem, observations.largest(gaps))
 
-    def run(self) -> dict[Hypothesis, float]:
+    def run(self, *, tries_factors: bool = False) -> dict[Hypothesis, float]:
         """Return the log posterior, up to a constant, of each set that was considered."""
         self._refit([()], thorough=True)
+        if tries_factors and not self._sieve:
+            self._fit_factors()
         for size in range(1, self._hypotheses.largest + 1):
             self._search_size(size)
         if not self._is_explained():
@@ -108,12 +113,15 @@ class Search:
             )
         # Refit the sets that explain the same data as the best: their states decide the next
         # sensor.
-        first, others = self.best.places, sorted(set(self._estimate) - self._tried)
+        first, others = self.best.places, sorted(set(self._estimate) - set(self._tried))
         alike = [places for places in others if self._hypotheses.are_alike(first, places)]
+        alike = alike if self._leader is self.best else []
         self._refit(sorted(alike, key=lambda places: -self._estimate[places])[:_REFITS_A_ROUND])
         for _ in range(_MAX_SCORINGS):
             scores = self._scores()
-            if (first := max(scores, key=scores.__getitem__)) in {*self._tried, *self.fitted}:
+            if (
+                first := max(scores, key=scores.__getitem__)
+            ) in self._tried or first in self.all_fits:
                 break
             self._refit([first])
         # The empty set is always ranked, even if the nominal model cannot be integrated.
@@ -139,18 +147,39 @@ class Search:
             is_bounded = bool(bounds.inputs or bounds.unknowns or self._problem.nonnegative)
             changes = score_corrections(scores, self.fitted, self._screen, is_bounded=is_bounded)
             scores |= {places: scores[places] + change for places, change in changes.items()}
+        for places, found in self.rescaled.items():
+            scores[places] = float(np.logaddexp(scores.get(places, -np.inf), self._score(found)))
         return scores
 
     @property
     def best(self) -> Refit | None:
-        """The refit with the highest posterior probability so far."""
+        """The refit with free inputs that has the highest posterior probability so far."""
         return max(self.fitted.values(), key=self._score, default=None)
+
+    @property
+    def all_fits(self) -> dict[Hypothesis, Refit]:
+        """For each set the refit with the higher evidence: with free inputs, or with a factor."""
+        fits = [*self.fitted.values(), *self.rescaled.values()]
+        return {one.places: one for one in sorted(fits, key=lambda one: one.log_evidence)}
+
+    @property
+    def _leader(self) -> Refit | None:
+        """The most probable of `all_fits`."""
+        return max([*self.fitted.values(), *self.rescaled.values()], key=self._score, default=None)
 
     def _score(self, found: Refit) -> float:
         return found.log_evidence + self._hypotheses.log_prior(found.places)
 
     def _is_explained(self) -> bool:
-        return self.best is not None and self.best.at_noise_level
+        return self._leader is not None and self._leader.at_noise_level
+
+    def _fit_factors(self) -> None:
+        places, empty = self._hypotheses.group_of, self.fitted.get(())
+        calls = factor_fits(self._problem, self._method, self._sizes, places, empty)
+        for found in results_in_order(calls, self._n_jobs, self._monitor):
+            self._monitor.report("fitting factors on the rates")
+            if found:
+                self.rescaled[found.places] = found
 
     def _search_size(self, size: int) -> None:
         """Screen and refit sets of up to `size` places, until none is left that could win."""
@@ -205,32 +234,45 @@ class Search:
                         )
         if self._screen and self._anchor:
             self._screen.explore(size)
-            for places, gain in self._screen.gains().items():
-                estimate = self._anchor.log_evidence + gain
-                self._estimate[places] = estimate
-                self._highest_estimate[places] = max(
-                    estimate, self._highest_estimate.get(places, -np.inf)
-                )
+            gains, base = self._screen.gains(), self._anchor.log_evidence
+            estimates = {places: base + gain for places, gain in gains.items()}
+            self._estimates_by_screen[self._anchor.places] = estimates
+            self._estimate |= estimates
 
     def _pending(self, size: int, round: int) -> list[Hypothesis]:
         """Choose the next sets to refit: those near the best, and more while the best misfits."""
-        best, log_prior = self.best, self._hypotheses.log_prior
-        if best is None or self._screen is None:
+        best, leader, log_prior = self.best, self._leader, self._hypotheses.log_prior
+        if best is None or leader is None or self._screen is None:
             return self._unscreened(size)
-        prospects, score = {}, self._score(best)
+        prospects, score = {}, self._score(leader)
         retries = 1 if self._sieve else 2  # A sieve is exact, so its second choices fit no better.
-        for places, highest in self._highest_estimate.items():
+        for places, highest in self._highest_estimates().items():
             if places in self._tried or self._sufficient_subset(places):
                 continue
             is_added = set(best.places) < set(places)
             prospect = (self._estimate[places] if is_added else highest) + log_prior(places)
             is_near = prospect > score - (_NEAR_IF_ADDED if is_added or self._sieve else _NEAR)
-            if is_near or (not best.at_noise_level and len(places) == size and round < retries):
+            if is_near or (not leader.at_noise_level and len(places) == size and round < retries):
                 prospects[places] = prospect
         # The screen is poor far from its trajectory, so a better one is sought first.
         # After a sieve, the first refit usually rules out the others.
         count = 1 if round == 0 and (self._sieve or not best.at_noise_level) else _REFITS_A_ROUND
         return sorted(prospects, key=lambda places: -prospects[places])[:count]
+
+    def _highest_estimates(self) -> dict[Hypothesis, float]:
+        """Return the highest log evidence that any screen gave each set.
+
+        A screen along a fit that misfits overrates all sets that explain the data. The best set
+        shows by how much.
+        """
+        best, highest = self.best, dict[Hypothesis, float]()
+        for estimates in self._estimates_by_screen.values():
+            excess = 0.0
+            if best is not None and best.at_noise_level:
+                excess = max(estimates.get(best.places, -np.inf) - best.log_evidence, 0)
+            for places, estimate in estimates.items():
+                highest[places] = max(estimate - excess, highest.get(places, -np.inf))
+        return highest
 
     def _sufficient_subset(self, places: Hypothesis) -> Refit | None:
         """Return the fit of this set less one place, if it explains the data equally well.
@@ -262,14 +304,16 @@ class Search:
         if self._screened.is_affine or self._sieve:
             return []
         singles = [places for _, places in self._hypotheses.extensions(())]
-        ranked = sorted(singles, key=lambda places: -self._highest_estimate.get(places, 0))
+        highest = self._highest_estimates()
+        ranked = sorted(singles, key=lambda places: -highest.get(places, 0))
         # An input that acts through x**2, say, moves no sensor while x is 0.
         unseen = [places for places in singles if not self._sizes.min_visible[places[0]]]
         best = [self.best.places] if self.best and self.best.places else []
-        return list(dict.fromkeys([*best, *ranked[:_THOROUGH_REFITS], *unseen[:_THOROUGH_REFITS]]))
+        chosen = dict.fromkeys([*best, *ranked[:_THOROUGH_REFITS], *unseen[:_THOROUGH_REFITS]])
+        return [places for places in chosen if not self._tried.get(places)]
 
     def _refit(self, sets: Iterable[Hypothesis], *, thorough: bool = False) -> None:
-        score = self._score(self.best) if self.best else -np.inf
+        score = self._score(self._leader) if self._leader else -np.inf
         tasks = [
             Task(
                 places,
@@ -281,7 +325,7 @@ class Search:
         ]
         outcomes = refits(self._problem, self._method, tasks, self._n_jobs, self._monitor)
         for task, found in zip(tasks, outcomes, strict=True):
-            self._tried.add(task.places)
+            self._tried[task.places] = thorough
             earlier = self.fitted.get(task.places)
             if found and (earlier is None or found.log_evidence > earlier.log_evidence):
                 self.fitted[task.places] = found
@@ -295,6 +339,8 @@ class Search:
             return []
         if set(best.places) & set(places) or self._problem.unknowns:
             starts.append(self._values(places, _courses(best), best))
+        if places in self.rescaled:
+            starts.append(self.rescaled[places].values)
         if self._screen and places in self._screen.found:
             courses = self._screen.evidence.courses(self._screen.found[places].choices)
             starts.append(self._values(places, courses, best))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import NamedTuple, Self
 
 import numpy as np
 import sympy
@@ -12,14 +11,13 @@ import sympy
 from nx_invertibility.arrays import Floats
 from nx_invertibility.checkpoints import checking
 from nx_invertibility.errors import held_warnings
-from nx_invertibility.estimation.core import priors
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.sizes import Sizes, measure_sizes
+from nx_invertibility.estimation.core.sizes import measure_sizes
 from nx_invertibility.estimation.core.solver import CONVERGED, Fit, Solver
 from nx_invertibility.estimation.core.starts import best_fit
 from nx_invertibility.estimation.diagnostics.residuals import check_residuals
 from nx_invertibility.estimation.fitting import Method, initial_hyperparameters
-from nx_invertibility.estimation.location.refit import Refit, assessed
+from nx_invertibility.estimation.location.refit import Logarithm, Refit, Scales, assessed
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
 from nx_invertibility.estimation.repair.changes import Guess, changed_problem
 from nx_invertibility.estimation.repair.library import Library
@@ -64,34 +62,6 @@ def limited_effort(problem: Problem, fits: float = 1) -> Iterator[None]:
     except _ExhaustedError as caught:
         if caught is not error:
             raise
-
-
-class Scales(NamedTuple):
-    """What all fits take from the unchanged model, so that their evidence is comparable.
-
-    `states` sets each run's absolute tolerances, and `channels` the priors of unknown constants.
-    """
-
-    states: list[Floats]
-    channels: Floats
-
-    @classmethod
-    def of(cls, sizes: Sizes) -> Self:
-        problem = sizes.linear.problem
-        states = [one.sizes[: len(sizes.states)].copy() for one in problem.dynamics]
-        return cls(states, sizes.usual[len(problem.inputs) :])
-
-    def apply_to(self, problem: Problem) -> Problem:
-        for dynamics, sizes in zip(problem.dynamics, self.states, strict=True):
-            dynamics.sizes[: len(sizes)] = sizes
-        return problem
-
-
-class _Logarithm(priors.Constant):
-    """The prior of a constant's logarithm. It is part of the hypothesis, so it never widens."""
-
-    def reaching(self, distance: float) -> Self:
-        return self
 
 
 @dataclass(frozen=True)
@@ -241,7 +211,7 @@ def _fit(
     for place, prior in enumerate(hyper.priors):
         if first <= prior.channel < problem.channels:
             spread = spreads[prior.channel - first]
-            hyper = hyper.with_prior(place, _Logarithm(prior.channel, spread, spread, True))
+            hyper = hyper.with_prior(place, Logarithm(prior.channel, spread, spread, True))
     if not guesses:
         return solver, best_fit(solver, hyper, [start])
     fit = solver.descend(

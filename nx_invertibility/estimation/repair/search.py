@@ -19,7 +19,7 @@ from nx_invertibility.estimation.core.nominal import truncate_iterate
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.fitting import Method
 from nx_invertibility.estimation.location.parallel import results_in_order
-from nx_invertibility.estimation.location.refit import Refit
+from nx_invertibility.estimation.location.refit import Refit, Scales
 from nx_invertibility.estimation.monitor import Monitor
 from nx_invertibility.estimation.problem import Iterate, NotConvergedError, Problem
 from nx_invertibility.estimation.repair.candidates import Candidates
@@ -33,7 +33,6 @@ from nx_invertibility.estimation.repair.free_form import FreeForm
 from nx_invertibility.estimation.repair.rates import symbol_courses
 from nx_invertibility.estimation.repair.refit import (
     LARGE_MISFIT,
-    Scales,
     Trial,
     fit_changes,
     limited_effort,

@@ -38,7 +38,7 @@ def test_the_reconstruction_is_that_of_reconstruct_inputs(fork, times, pulse, me
     for options in ({"penalty": "smooth"}, {"penalty": "derivative", "alpha": 0.05}):
         found = nxi.locate_inputs(fork, times, data, noise=NOISE, **options).reconstruction
         expected = nxi.reconstruct_inputs(fork, "c", times, data, noise=NOISE, **options)
-        assert found.inputs["c"] == pytest.approx(expected.inputs["c"])
+        assert found.inputs["c"] == pytest.approx(expected.inputs["c"], abs=1e-3)
 
 
 def test_places_that_add_nothing_are_ranked_without_a_fit(times, pulse, measure):

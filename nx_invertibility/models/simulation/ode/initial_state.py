@@ -66,6 +66,7 @@ class InitialState:
         self.error: ValueError | None = None
         self._finder, self._before = None, None
         self._latest: tuple[bytes, Floats, Floats, Floats] | None = None
+        self._shifted: tuple[bytes, Floats, Floats] | None = None
         if settings.is_steady:
             known = np.array([wave.at_rest for wave in settings.known.values()])
             self._finder = RestFinder(equations, start, known, shared)
@@ -120,7 +121,11 @@ class InitialState:
         acts = np.asarray(shifts.any(axis=0))
         if not inputs[acts].any():
             return rest.copy(), np.hstack([directions, shifts])
-        return finder.under_inputs(rest, directions, inputs, acts, self.sizes)
+        # The runs of one pre-equilibration ask in turn, often with the same inputs.
+        key = state.tobytes() + inputs.tobytes()
+        if self._shifted is None or self._shifted[0] != key:
+            self._shifted = key, *finder.under_inputs(rest, directions, inputs, acts, self.sizes)
+        return self._shifted[1].copy(), self._shifted[2].copy()
 
     def _own_rest(
         self, finder: RestFinder, state: Floats, directions: Floats
