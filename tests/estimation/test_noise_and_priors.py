@@ -15,6 +15,7 @@ TIMES = np.linspace(0, 30, 200)
 BUMP = np.exp(-(((TIMES - 12) / 3) ** 2))
 FAST = [[-20]], [[20]], [[1]], [[0]]
 SLOW = [[-0.5]], [[1]], [[1]], [[0]]
+HORMONE = [[-0.012]], [[1]], [[1]], [[0]]
 BOX = 1.0 * ((TIMES > 8) & (TIMES < 18))
 
 
@@ -121,14 +122,21 @@ def test_a_drift_that_another_prior_lacks_is_told():
     assert "other-prior" in result.warning_codes
 
 
-@pytest.mark.parametrize("seed", [8, 9])
-def test_pulses_of_a_hormone_are_no_correlated_noise(seed):
-    clearance, fine = ([[-0.012]], [[1.0]], [[1]], [[0]]), np.arange(0, 480, 0.5)
-    pulses = sum(0.2 * np.exp(-(((fine - at) / 5) ** 2)) for at in (55, 140, 225, 300, 395))
-    level = np.random.default_rng(seed).normal(response(pulses, [2], clearance, fine)[::20], 0.1)
-    result = fit(level, clearance, fine[::20], initial=[2], penalty="smooth")
+@pytest.mark.parametrize(("spans", "initial"), [(1, 2), (2, 2), (2, 20)])
+def test_pulses_of_a_hormone_are_no_correlated_noise(spans, initial):
+    """Correlated noise leads by more in a longer record. A high start must not hide the pulses."""
+    fine = np.arange(0, 480 * spans, 0.5)
+    pulses = sum(0.2 * np.exp(-(((fine % 480 - at) / 5) ** 2)) for at in (55, 140, 225, 300, 395))
+    level = np.random.default_rng(8).normal(response(pulses, [initial], HORMONE, fine)[::20], 0.1)
+    result = fit(level, HORMONE, fine[::20], initial=[initial], penalty="smooth")
     assert result.noise_model["y0"] == "normal"
     assert result.inputs["u0"].max() > 0.08
+
+
+def test_correlated_noise_about_a_steady_level_is_no_train_of_pulses():
+    noise = signal.lfilter([0.3], [1, -0.7], np.random.default_rng(0).normal(size=240))
+    result = fit(2 + noise, HORMONE, 10 * np.arange(240), initial=[2], penalty="smooth")
+    assert result.noise_model["y0"] == "correlated"
 
 
 def test_correlated_noise_is_too_forgetful_to_take_a_slow_input():

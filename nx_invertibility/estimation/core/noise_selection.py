@@ -55,6 +55,8 @@ _MIN_CORRELATED_VALUES = 30
 _RIPPLE_RATIO = 4
 # The 99% quantile of the Ljung–Box statistic for three lags.
 _LJUNG_BOX = 11.3
+# The 99% quantile of the Jarque–Bera statistic.
+_JARQUE_BERA = 9.2
 # Above this mean leverage, a fit may be following the noise.
 _HIGH_LEVERAGE = 0.2
 # Combined noise is chosen only if its relative part is below this share of the prediction.
@@ -141,12 +143,12 @@ def select_noise(
             for kind in kinds
             if (option := _with_family(tuned, sizes, is_open, kind)) is not None
             and not _hides_signal(option)
+            and not (kind is Correlated and _absorbs_events(tuned, option, sizes))
         }
         gains = {
             kind: option.log_evidence
             - tuned.log_evidence
             - CLEARLY_BETTER * _count_changed_families(tuned, option)
-            - CLEARLY_BETTER * (kind is Correlated and _displaces_inputs(tuned, option))
             for kind, option in options.items()
         }
         if not (kinds := [kind for kind in options if gains[kind] > 0]):
@@ -167,15 +169,31 @@ def _hides_signal(tuned: Tuned) -> bool:
     )
 
 
-def _displaces_inputs(before: Tuned, after: Tuned) -> bool:
-    """Return whether other noise takes a large part of the signal from the inputs.
+def _absorbs_events(before: Tuned, after: Tuned, sizes: Sizes) -> bool:
+    """Return whether correlated noise takes much of the inputs' effect, but is not Gaussian.
 
-    Pulses of a hormone look much like correlated noise. To lose them is worse than to show noise
-    as an input with a wide band, so such noise needs twice the usual lead.
+    A train of pulses fits correlated noise better than it fits a smooth input, by a lead that grows
+    with the record. The pulses then show as skewed or heavy-tailed forecast errors.
     """
-    old, new = before.posterior.predicted, after.posterior.predicted
-    sensors = before.posterior.hyper.noise.observations.by_sensor
-    return any(_RIPPLE_RATIO * (new - old)[own].std() > old[own].std() for own in sensors)
+    problem, old = before.posterior.linear.problem, before.posterior.predicted
+    effect = old - sizes.nominal.predicted if problem.is_complete(sizes.nominal) else old
+    taken, noise = after.posterior.predicted - old, after.posterior.hyper.noise
+    displaced = [
+        own[noise.is_ordinary[own]]
+        for own in (one.entries for one in noise.families if isinstance(one, Correlated))
+        if _RIPPLE_RATIO * taken[own].std() > min(effect[own].std(), old[own].std())
+    ]
+    if not (problem.inputs and displaced):
+        return False
+    errors = after.posterior.forecast_errors()
+    return not all(_is_gaussian(errors[own]) for own in displaced)
+
+
+def _is_gaussian(values: Floats) -> bool:
+    """Jarque and Bera's test, of the skewness and the kurtosis."""
+    scores = (values - values.mean()) / values.std()
+    skewness, excess = np.mean(scores**3), np.mean(scores**4) - 3
+    return bool(len(values) / 6 * (skewness**2 + excess**2 / 4) < _JARQUE_BERA)
 
 
 def _count_changed_families(before: Tuned, after: Tuned) -> int:
