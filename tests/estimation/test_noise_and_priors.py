@@ -13,7 +13,7 @@ from nx_invertibility.estimation.core.smoothing import smoother
 LAGS = [[-1, 0], [1, -0.5]], [[1], [0]], [[0, 1]], [[0]]
 TIMES = np.linspace(0, 30, 200)
 BUMP = np.exp(-(((TIMES - 12) / 3) ** 2))
-FAST = [[-20]], [[20]], [[1]], [[0]]
+FAST = [[-20.0]], [[20]], [[1]], [[0]]
 SLOW = [[-0.5]], [[1]], [[1]], [[0]]
 HORMONE = [[-0.012]], [[1]], [[1]], [[0]]
 BOX = 1.0 * ((TIMES > 8) & (TIMES < 18))
