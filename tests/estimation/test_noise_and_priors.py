@@ -266,13 +266,14 @@ def test_lognormal_noise_over_tens_of_decades(rate):
     assert result.inputs["growth"] == pytest.approx(rate, rel=0.05)
 
 
-def test_a_random_walk_that_passes_for_steps_keeps_a_wide_band():
-    truth = 5 + np.abs(np.cumsum(np.random.default_rng(0).normal(0, 8, len(TIMES))))
-    clean = response(truth, [5, 10])
-    counts = np.random.default_rng(1).negative_binomial(50, 50 / (50 + clean))
-    chosen, rough = (fit(counts, initial=[5, 10], penalty=one) for one in ("auto", "rough"))
-    assert chosen.priors["u0"] == "steps"
-    assert chosen.input_std["u0"].mean() > 0.9 * rough.input_std["u0"].mean()
+@pytest.mark.parametrize(("seed", "prior"), [(0, "smooth"), (5, "steps")])
+def test_a_random_walk_that_passes_for_another_prior_stays_in_the_band(seed, prior):
+    """The first needs a clear lead over the rough prior, and the second that prior's level."""
+    truth = 5 + np.abs(np.cumsum(np.random.default_rng([1, seed]).normal(0, 8, len(TIMES))))
+    counts = np.random.default_rng(seed).poisson(response(truth, [5, 10]))
+    result = fit(counts, initial=[5, 10], penalty="auto", noise_model="poisson")
+    assert result.priors["u0"] == prior
+    assert rated(result, truth)[1] > 0.75
 
 
 @pytest.mark.parametrize("in_blocks", [False, True])
@@ -283,7 +284,7 @@ def test_plain_data_are_spared_the_costly_families(in_blocks, monkeypatch):
 
     def noted(posterior):
         hyper = posterior.hyper
-        tried.append(tuple(one.name for one in (*hyper.priors, *hyper.noise.families)))
+        tried.append(tuple(one.name for one in (*hyper.priors, *hyper.noise.families) if one.name))
         return recursion(posterior)
 
     monkeypatch.setattr(smoother.Posterior, "_recursion", noted)

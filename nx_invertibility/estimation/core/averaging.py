@@ -6,10 +6,20 @@ import numpy as np
 from scipy import special
 
 from nx_invertibility.arrays import Floats
-from nx_invertibility.estimation.core.hyperparameters import COARSE_TOLERANCE, Tuned, fisher_scoring
+from nx_invertibility.estimation.core.hyperparameters import (
+    COARSE_TOLERANCE,
+    Tuned,
+    fisher_scoring,
+    tune,
+)
 from nx_invertibility.estimation.core.noise.weighting import Noise
-from nx_invertibility.estimation.core.prior_selection import CLEARLY_BETTER, select_priors
-from nx_invertibility.estimation.core.priors import Sparse, log_scale_prior
+from nx_invertibility.estimation.core.prior_selection import (
+    CLEARLY_BETTER,
+    TRIAL_ROUNDS,
+    initial_prior,
+    with_priors,
+)
+from nx_invertibility.estimation.core.priors import Level, Rough, Sparse, log_scale_prior
 from nx_invertibility.estimation.core.sizes import Sizes
 from nx_invertibility.estimation.core.smoothing.smoother import Posterior
 
@@ -26,28 +36,49 @@ def mixed_variances(
 ) -> tuple[Floats, Floats]:
     """Return the channels' mean square distance from `centre`, and the states' variances.
 
-    Both are averaged over plausible hyperparameters. If the priors are sparse, or the evidence has
-    chosen them (`is_chosen`), the average includes the rough prior.
+    Both are averaged over plausible hyperparameters. Each input whose prior is sparse, or chosen by
+    the evidence (`is_chosen`), may be rough instead; the widest of those averages counts.
     """
-    mixture = plausible_posteriors(tuned)
-    is_sparse = any(isinstance(prior, Sparse) for prior in tuned.posterior.hyper.priors)
-    if is_sparse or is_chosen:
-        rough = select_priors(tuned, sizes, ["rough"])
-        advantage = rough.log_evidence - tuned.log_evidence
-        # A few jumps mimic a rough input with far narrower bands, so they must win clearly.
-        chance = (
-            max(special.expit(advantage + CLEARLY_BETTER), _MIN_ROUGH_WEIGHT)
-            if is_sparse
-            else special.expit(advantage)
-        )
-        if rough is not tuned and chance > _NEGLIGIBLE_WEIGHT:
-            mixture = [((1 - chance) * weight, one) for weight, one in mixture]
-            mixture.append((chance, rough.posterior))
+    own = widest = _averaged_variances(plausible_posteriors(tuned), centre)
+    sparse = {one.channel for one in tuned.posterior.hyper.priors if isinstance(one, Sparse)}
+    for channel in range(len(tuned.posterior.linear.problem.inputs)) if is_chosen else sparse:
+        rough = _rough_about_a_level(tuned, sizes, channel)
+        # The data hardly see what a rough input does between its slow swings. A smooth prior or a
+        # few jumps deny all that, with far narrower bands, so they must win clearly.
+        chance = special.expit(rough.log_evidence - tuned.log_evidence + CLEARLY_BETTER)
+        chance = max(chance, _MIN_ROUGH_WEIGHT * (channel in sparse))
+        if chance > _NEGLIGIBLE_WEIGHT:
+            other = _averaged_variances([(1, rough.posterior)], centre)
+            widest = (
+                np.maximum(widest[0], (1 - chance) * own[0] + chance * other[0]),
+                np.maximum(widest[1], (1 - chance) * own[1] + chance * other[1]),
+            )
+    return widest
+
+
+def _averaged_variances(
+    mixture: list[tuple[float, Posterior]], centre: Floats
+) -> tuple[Floats, Floats]:
     channels, states = np.zeros(centre.shape), np.zeros(())
     for weight, posterior in mixture:
         states = states + weight * posterior.state_deviations() ** 2
         channels += weight * (posterior.variance.channels + (posterior.mean.channels - centre) ** 2)
     return channels, states
+
+
+def _rough_about_a_level(tuned: Tuned, sizes: Sizes, channel: int) -> Tuned:
+    """Tune with a rough prior on one input.
+
+    Without a level of its own, an input far from zero would force a long time scale on that prior,
+    and its fast changes would be underestimated.
+    """
+    posterior, problem = tuned.posterior, tuned.posterior.linear.problem
+    course, variances = (one.channels[:, channel] for one in (posterior.mean, posterior.variance))
+    level = Level(channel, float(np.sqrt(np.mean(course**2 + variances))))
+    rough = initial_prior(problem, sizes, channel, Rough)
+    rough = replace(rough, size=float(np.sqrt(course.var() + variances.mean())))
+    hyper = with_priors(posterior.hyper, channel, [level, rough])
+    return tune(posterior.linear, hyper, rounds=TRIAL_ROUNDS)
 
 
 def plausible_posteriors(tuned: Tuned) -> list[tuple[float, Posterior]]:

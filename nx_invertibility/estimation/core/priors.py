@@ -273,6 +273,13 @@ class WhiteNoise(Prior):
         return np.asarray(self.size / np.sqrt(steps.widths))
 
 
+class Level(Prior):
+    """An input's constant level in each run, about which another prior lets it vary."""
+
+    def table(self, steps: Steps) -> Floats:
+        return _first_order(np.isfinite(steps.lengths), np.isinf(steps.lengths))
+
+
 @dataclass(frozen=True)
 class Constant(Prior):
     """An unknown constant, with its own value in each run unless it `is_shared`.
