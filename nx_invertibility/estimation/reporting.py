@@ -11,6 +11,7 @@ from nx_invertibility.arrays import Floats
 from nx_invertibility.errors import warn
 from nx_invertibility.estimation.core.averaging import mixed_variances
 from nx_invertibility.estimation.core.bounds import truncated
+from nx_invertibility.estimation.core.envelopes import without_envelopes
 from nx_invertibility.estimation.core.prior_selection import prior_names
 from nx_invertibility.estimation.core.priors import Penalty, Smooth
 from nx_invertibility.estimation.core.solver import ACCEPTABLE, Fit, Solver
@@ -32,7 +33,7 @@ def report(fit: Fit, solver: Solver, method: Method, monitor: Monitor) -> Recons
     problem, estimates = fit.problem, _estimates(fit, solver, method)
     checks = _diagnose(fit, solver, method, estimates)
     inputs, count, sensors = problem.inputs, len(problem.inputs), problem.sensors
-    priors = {prior.channel: prior for prior in fit.hyper.priors}
+    priors = {prior.channel: prior for prior in without_envelopes(fit.hyper).priors}
     sizes = np.array([priors[channel].size for channel in range(count)])
     largest, is_penalised = sizes.max(initial=0), isinstance(priors.get(0), Penalty)
     weights = 10 ** np.round(np.log10(largest / sizes)) if is_penalised else largest / sizes

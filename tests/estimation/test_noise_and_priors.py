@@ -146,6 +146,21 @@ def test_correlated_noise_is_too_forgetful_to_take_a_slow_input():
     assert rated(fit(values, lag, penalty="smooth", noise_model="correlated"), truth)[0] < 0.15
 
 
+@pytest.mark.parametrize("truth", [BUMP, TIMES / 3 * np.exp(1 - TIMES / 3)], ids=["bump", "dose"])
+def test_a_quiet_stretch_is_smoothed_more_than_a_peak(truth):
+    values = np.random.default_rng(0).normal(response(truth), 0.01)
+    chosen, stationary = (fit(values, penalty=one) for one in ("auto", "smooth"))
+    assert chosen.priors["u0"] == "smooth"
+    assert chosen.size == pytest.approx(stationary.size, rel=0.05)
+    assert rated(chosen, truth)[0] < 0.85 * rated(stationary, truth)[0]
+
+
+def test_a_faint_wave_in_a_quiet_stretch_stays_in_the_band():
+    truth = np.exp(-(((TIMES - 9) / 2.4) ** 2)) + 0.02 * np.sin(1.3 * TIMES)
+    values = np.random.default_rng(1).normal(response(truth), 0.05)
+    assert rated(fit(values, penalty="auto"), truth)[1] > 0.9
+
+
 def test_the_default_penalty_names_a_better_prior():
     values = np.random.default_rng(0).normal(response(BOX), 0.002)
     assert "other-prior" in fit(values).warning_codes

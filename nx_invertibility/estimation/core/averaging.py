@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from nx_invertibility.arrays import Floats
+from nx_invertibility.estimation.core.envelopes import without_envelopes
 from nx_invertibility.estimation.core.hyperparameters import (
     COARSE_TOLERANCE,
     Tuned,
@@ -29,6 +30,9 @@ _AVERAGING_FACTOR, _IMPLAUSIBLE = 1.7, 5
 # Real inputs are seldom constant between events, so under a sparse prior the bands give the rough
 # prior at least the first weight. A weight below the second is dropped.
 _MIN_ROUGH_WEIGHT, _NEGLIGIBLE_WEIGHT = 0.1, 1e-3
+# An envelope smooths faint features away where the input seems quiet, so the bands give the
+# stationary prior this weight.
+_STATIONARY_WEIGHT = 0.2
 
 
 def mixed_variances(
@@ -39,9 +43,13 @@ def mixed_variances(
     Both are averaged over plausible hyperparameters. Each input whose prior is sparse, or chosen by
     the evidence (`is_chosen`), may be rough instead; the widest of those averages counts.
     """
-    own = widest = _averaged_variances(plausible_posteriors(tuned), centre)
-    sparse = {one.channel for one in tuned.posterior.hyper.priors if isinstance(one, Sparse)}
-    for channel in range(len(tuned.posterior.linear.problem.inputs)) if is_chosen else sparse:
+    mixture, best = plausible_posteriors(tuned), tuned.posterior
+    if (stationary := without_envelopes(best.hyper)) is not best.hyper:
+        mixture = [((1 - _STATIONARY_WEIGHT) * weight, one) for weight, one in mixture]
+        mixture.append((_STATIONARY_WEIGHT, Posterior(best.linear, stationary)))
+    own = widest = _averaged_variances(mixture, centre)
+    sparse = {one.channel for one in best.hyper.priors if isinstance(one, Sparse)}
+    for channel in range(len(best.linear.problem.inputs)) if is_chosen else sparse:
         rough = _rough_about_a_level(tuned, sizes, channel)
         # The data hardly see what a rough input does between its slow swings. A smooth prior or a
         # few jumps deny all that, with far narrower bands, so they must win clearly.
