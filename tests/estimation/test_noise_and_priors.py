@@ -167,6 +167,15 @@ def test_the_default_penalty_names_a_better_prior():
     assert fit(values, penalty="auto").warning_codes == []
 
 
+def test_a_prior_that_follows_the_noise_beside_a_narrow_pulse_is_told():
+    times = np.linspace(0, 30, 121)
+    truth = np.exp(-(((times - 12) / 0.4) ** 2))
+    values = np.random.default_rng(0).normal(response(truth, [0], FAST, times), 0.01)
+    smooth, chosen = (fit(values, FAST, times, penalty=one) for one in ("smooth", "auto"))
+    assert rated(smooth, truth, times)[1] < 0.85 < rated(chosen, truth, times)[1]
+    assert (smooth.warning_codes, chosen.warning_codes) == (["other-prior"], [])
+
+
 @pytest.mark.parametrize("wrong", [-99, 0.3])
 def test_an_outlier_loses_its_weight_and_is_named(wrong):
     values = np.random.default_rng(0).normal(response(BUMP), 0.01)

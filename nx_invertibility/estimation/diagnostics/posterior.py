@@ -41,6 +41,8 @@ _SOME_OF_THE_SPAN, _MOST_OF_THE_SPAN = 0.1, 0.5
 _OUTSIDE_BAND, _MIN_DIFFERENCE = 2, 0.1
 # Its log evidence must be this much higher too.
 _DECISIVE = 10
+# It is also reported if it finds this many times as much noise.
+_ABSORBED_NOISE = 1.5
 # Stated noise is too small if the evidence prefers this many times as much.
 _FAR_MORE_NOISE = 2
 # A value is clearly negative beyond this share of its typical size, and two standard deviations.
@@ -72,7 +74,7 @@ def most_plausible(fit: Fit, solver: Solver) -> Tuned:
 
 
 def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Floats) -> None:
-    """Warn where the data clearly prefer another prior, whose estimate lies outside the band."""
+    """Warn where the data clearly prefer another prior, with another estimate or far more noise."""
     problem, own = fit.problem, fit.tuned.posterior
     if other.log_evidence < fit.tuned.log_evidence + _DECISIVE:
         return
@@ -82,6 +84,7 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
     differences, sizes = (
         np.sqrt(time_mean(problem, one)) for one in (squares, estimates.channels**2)
     )
+    is_told = False
     for channel, name in enumerate(prior_names(problem, other.posterior.hyper)):
         label = problem.names.label(problem.inputs[channel])
         # An absent input is judged by one that would matter.
@@ -92,6 +95,22 @@ def warn_of_other_priors(fit: Fit, other: Tuned, estimates: Estimates, usual: Fl
                 f"For the input on {label}, the data clearly "
                 f"prefer the prior {name!r}, whose estimate differs by {share:.0%} and "
                 'lies outside this band. Give penalty="auto".',
+                code="other-prior",
+            )
+            is_told = True
+    if not is_told:
+        _warn_of_absorbed_noise(fit, other)
+
+
+def _warn_of_absorbed_noise(fit: Fit, other: Tuned) -> None:
+    """A prior that is fast enough for one narrow pulse follows the noise everywhere else."""
+    ratios = other.posterior.hyper.noise.base_variances / fit.hyper.noise.base_variances
+    for id, own in zip(fit.problem.sensors, fit.problem.observations.by_sensor, strict=True):
+        if (factor := np.sqrt(np.median(ratios[own]))) > _ABSORBED_NOISE:
+            warn(
+                f"The data clearly prefer another prior, under which the noise of "
+                f"{fit.problem.names.label(id)} is {factor:.2g} times as large. This estimate "
+                'follows that noise, so its band is too narrow. Give penalty="auto".',
                 code="other-prior",
             )
 
