@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,20 @@ def test_writes_the_estimates_and_the_picture(cli):
     pulse = 0.5 * np.exp(-(((table["time"] - 8) / 2.5) ** 2))
     assert np.abs(table["input on x3"] - pulse).max() < 0.06
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_options_on_noise_reach_the_library(cli):
+    options = "--inputs x3 --sensors x4 --penalty rough --noise-model x4=student --intervals 1"
+    status, out, _ = cli(*COMMAND, *options.split(), "--process-noise", "x4=0.05", "--json")
+    table = pd.read_csv(COMMAND[2])
+    given = {"noise_model": "student", "process_noise": {"x4": 0.05}, "intervals": 1}
+    with warnings.catch_warnings(action="ignore"):
+        expected = nxi.reconstruct_inputs(
+            nxi.read_model(COMMAND[1]), "x3", table["time"], table[["x4"]], penalty="rough", **given
+        )
+    assert status == 0
+    assert json.loads(out)["noise_model"] == {"x4": "student"}
+    assert json.loads(out)["input_std"]["x3"] == pytest.approx(expected.input_std["x3"])
 
 
 def test_options_reach_the_library(cli):

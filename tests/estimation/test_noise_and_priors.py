@@ -1,5 +1,6 @@
 """Noise that is not white, even and normal, and inputs that are not smooth."""
 
+import re
 import warnings
 
 import numpy as np
@@ -322,6 +323,7 @@ def test_copied_rows_do_not_narrow_the_band():
     values = np.random.default_rng(0).normal(response(BUMP), 0.01)
     once = fit(values, penalty="smooth")
     twice = fit(np.tile(values, 2), times=np.tile(TIMES, 2), penalty="smooth")
+    assert "copied-rows" in twice.warning_codes
     assert twice.input_std["u0"] == pytest.approx(once.input_std["u0"], rel=1e-3)
 
 
@@ -371,6 +373,54 @@ def test_residual_checks_see_a_spread_that_grows_and_noise_that_is_overstated():
     options = {"initial": [5, 10], "penalty": "smooth", "noise_model": "normal"}
     assert "growing-spread" in fit(values, **options).warning_codes
     assert "low-misfit" in fit(values, noise=30, **options).warning_codes
+
+
+def test_runs_of_one_sign_are_in_the_result_and_its_picture():
+    """Two sensors of one state drift apart, which no input can explain."""
+    drifts = np.outer([0.01, -0.01], np.sin(TIMES))
+    values = np.random.default_rng(0).normal(response(BUMP) + drifts, 0.005)
+    twins, data = nxi.LinearSystem(*LAGS[:2], [[0, 1], [0, 1]]), {"y0": values[0], "y1": values[1]}
+    with pytest.warns(nxi.InvertibilityWarning, match="keep their sign"):
+        result = nxi.reconstruct_inputs(twins, None, TIMES, data, noise=0.009, penalty="smooth")
+    assert "residual-runs" in result.residual_checks["y0"]
+    texts = result.plot().findobj(lambda one: hasattr(one, "get_text"))
+    assert any("runs" in one.get_text() for one in texts)
+
+
+def test_noise_so_large_that_the_data_can_show_nothing_is_told():
+    values, options = response(BUMP, [1, 1]), {"initial": [1, 1], "penalty": "smooth"}
+    assert "uninformative-data" in fit(values, noise=1e3, **options).warning_codes
+    assert "uninformative-data" not in fit(values, noise=0.1, **options).warning_codes
+
+
+def test_a_gap_in_the_data_is_named_as_an_undetermined_stretch():
+    rows, truth = (TIMES < 10) | (TIMES > 19), np.sin(TIMES)
+    values = np.random.default_rng(0).normal(response(truth, [0], FAST), 0.02)
+    result = fit(values[rows], FAST, TIMES[rows], penalty="smooth")
+    assert result.warning_codes == ["undetermined-stretch"]
+    first, last = re.search(r"from time (\S+) to (\S+),", result.warnings[0]).groups()
+    assert 10 < float(first) < 13
+    assert 16 < float(last) < 19
+
+
+def test_each_sensor_has_its_own_family():
+    system = nxi.LinearSystem(LAGS[0], LAGS[1], np.eye(2))
+    clean = response(5 + 100 * BUMP, [5, 10], (*LAGS[:2], np.eye(2), [[0], [0]]))
+    rng, families = np.random.default_rng(0), {"y0": "poisson", "y1": "normal"}
+    data = {"y0": rng.poisson(clean[:, 0]), "y1": rng.normal(clean[:, 1], 3)}
+    result = nxi.reconstruct_inputs(
+        system, None, TIMES, data, initial=[5, 10], penalty="smooth", noise_model=families
+    )
+    assert result.noise_model == families
+    assert result.noise["y0"] ** 2 == pytest.approx(result.outputs["y0"], rel=0.02)
+    assert result.noise["y1"] == pytest.approx(3, rel=0.1)
+
+
+def test_a_large_baseline_changes_nothing():
+    values = np.random.default_rng(0).normal(response(BUMP), 0.01)
+    raised = [[-1, 0, 0], [1, -0.5, 0], [0, 0, 0]], [[1], [0], [0]], [[0, 1, 1]], [[0]]
+    result = fit(values + 101325, raised, initial=[0, 0, 101325])
+    assert result.inputs["u0"] == pytest.approx(fit(values).inputs["u0"], abs=2e-3)
 
 
 def test_noise_that_was_estimated_is_not_called_overstated():
