@@ -52,6 +52,8 @@ CONSTANT_SPREAD = 10
 _MIN_LEVEL, _MAX_LEVEL = 1e-2, 1e8
 _MAX_SELECTIONS = 3
 _OTHER_NOISE = [family for name, family in FAMILIES.items() if name != "normal"]
+_BURSTY_NOISE = [Correlated, Student]
+_GROWING_NOISE = [family for family in _OTHER_NOISE if family not in _BURSTY_NOISE]
 
 
 class Choices(NamedTuple):
@@ -205,15 +207,18 @@ def select_families(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:
     start = select_priors(tuned, sizes, choices.priors)
     if not choices.chooses_noise.any():
         return start
+    found, kinds = [], _OTHER_NOISE
     # Bursts of correlated or heavy-tailed noise look like steps or pulses, so these two
     # explanations are compared directly.
     if has_sparse_prior(start) and not has_sparse_prior(tuned) and "rough" in choices.priors:
         gaussian = select_priors(tuned, sizes, ["smooth", "rough"])
-        alternative = select_noise(gaussian, sizes, choices.chooses_noise, [Correlated, Student])
+        alternative = select_noise(gaussian, sizes, choices.chooses_noise, _BURSTY_NOISE)
         if penalised_evidence(alternative) > penalised_evidence(start) + CLEARLY_BETTER:
-            return _under_new_noise(alternative, sizes, choices)
-    chosen = select_noise(start, sizes, choices.chooses_noise, _OTHER_NOISE)
-    return start if chosen is start else _under_new_noise(chosen, sizes, choices)
+            found, kinds = [_under_new_noise(alternative, sizes, choices)], _GROWING_NOISE
+    # Heavy tails also mimic noise that grows with the signal, so that is tried in any case.
+    if (chosen := select_noise(start, sizes, choices.chooses_noise, kinds)) is not start:
+        found.append(_under_new_noise(chosen, sizes, choices))
+    return max(found, key=penalised_evidence, default=start)
 
 
 def _under_new_noise(tuned: Tuned, sizes: Sizes, choices: Choices) -> Tuned:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -66,6 +67,13 @@ def test_noise_as_a_share_has_the_stated_size(noise_model):
     result = fit(values, initial=[5, 10], noise="5%", noise_model=noise_model, penalty="smooth")
     assert np.median(result.noise["y0"] / clean) == pytest.approx(0.05, rel=0.05)
     assert result.misfit == pytest.approx(1, abs=0.12)
+
+
+def test_noise_that_grows_with_a_step_is_not_taken_for_heavy_tails():
+    clean = response(5 + 100 * BOX, [5, 10])
+    values = np.random.default_rng(0).normal(clean, np.hypot(0.5, 0.05 * clean))
+    result = fit(values, initial=[5, 10], penalty="auto")
+    assert (result.priors["u0"], result.noise_model["y0"]) == ("steps", "combined")
 
 
 def test_counts_that_the_input_could_follow_one_by_one():
@@ -154,6 +162,22 @@ def test_a_quiet_stretch_is_smoothed_more_than_a_peak(truth):
     assert chosen.priors["u0"] == "smooth"
     assert chosen.size == pytest.approx(stationary.size, rel=0.05)
     assert rated(chosen, truth)[0] < 0.85 * rated(stationary, truth)[0]
+
+
+@pytest.mark.parametrize("shared_inputs", [False, True])
+def test_an_envelope_does_not_depend_on_the_order_of_the_runs(shared_inputs):
+    values = np.random.default_rng(0).normal(response(BUMP), 0.01, (2, len(TIMES)))
+    runs = [
+        nxi.Experiment(TIMES[rows], {"y0": one[rows]})
+        for one, rows in zip(values, (slice(0, 200, 2), slice(0, 150, 3)), strict=True)
+    ]
+    call = partial(nxi.reconstruct_inputs, nxi.LinearSystem(*LAGS), shared_inputs=shared_inputs)
+    first, turned, stationary = (
+        list(call(None, experiments=runs[::order], penalty=one).experiments.values())[::order][0]
+        for order, one in ((1, "auto"), (-1, "auto"), (1, "smooth"))
+    )
+    assert turned.inputs["u0"] == pytest.approx(first.inputs["u0"], abs=1e-4)
+    assert rated(first, BUMP)[0] < 0.9 * rated(stationary, BUMP)[0]
 
 
 def test_a_faint_wave_in_a_quiet_stretch_stays_in_the_band():
