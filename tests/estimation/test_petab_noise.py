@@ -26,7 +26,7 @@ def fit(tmp_path):
             f"noiseDistribution\ny|level*x|{formula}|{scale}|{distribution}\nz_obs|z|0.1|lin|normal",
             "c.tsv": "conditionId\nc",
             "p.tsv": "parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate\n"
-            f"level|lin|0.1|{most[0]}|1|1\nsigma|lin|0.001|{most[1]}|0.1|1",
+            f"level|lin|0.1|{most[0]}|1|1\nsigma|lin|0.001|{most[1]}|0.35|1",
             "d.tsv": "observableId|simulationConditionId|time|measurement\n"
             + "\n".join(
                 f"y|c|{time}|{value}\nz_obs|c|{time}|0" for time, value in enumerate(VALUES)
@@ -52,7 +52,7 @@ def test_relative_noise_is_evaluated_at_the_simulation(fit):
     assert result.noise["y"] == pytest.approx(0.25 * VALUES.mean(), rel=5e-3)
 
 
-@pytest.mark.parametrize("most", [9, 0.2])
+@pytest.mark.parametrize("most", [9, 0.42])
 def test_a_noise_parameter_is_estimated_within_its_bounds(fit, most):
     expected = min(VALUES.std(ddof=1), most)
     assert fit("sigma", most=(9, most)).noise["y"] == pytest.approx(expected, rel=0.02)
