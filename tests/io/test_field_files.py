@@ -7,6 +7,9 @@ import pytest
 
 import nx_invertibility as nxi
 
+# These must be read as written, and get the warning that power lines act both ways.
+LINE_TABLES = ("branch.csv", "ends_fbus.csv", "ends_from_bus.csv", "reversed_to_bus_first.csv")
+
 
 def outcome(path):
     """Return the graph, or None for a refusal, and what the user was told."""
@@ -35,6 +38,8 @@ def test_every_case_holds(data, folder):
         G, told = outcome(data / folder / case["path"])
         if case["path"] == "blank_end.xlsx":
             case["nodes"] = 4  # Its count leaves out the lone node that its description asks for.
+        if case["path"] in LINE_TABLES:
+            assert "both ways" in told.pop()
         is_right = is_expected(G, case, as_text=folder == "small/more_networks")
         holds = {"read": is_right and not told, "tell": told, "read or tell": is_right or told}
         if not holds[case["must"]]:

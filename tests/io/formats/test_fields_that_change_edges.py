@@ -306,6 +306,43 @@ def test_a_table_of_lines():
         read("from_bus,to_bus,status\n1,2,open\n2,3,closed\n", directed=False)
 
 
+def table_under(header):
+    rest = ",0.5" * (header.count(",") - 1)
+    return f"{header}\n1,2{rest}\n2,3{rest}\n"
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "From Bus,To Bus,R,X",
+        "fbus,tbus",
+        "from,to,r,x",
+        "From,To,R (p.u.),X (p.u.)",
+        "from,to,R [Ω],X [Ω]",
+        "from,to,reactance",
+        "Node1,Node2,Length,Diameter",
+        "from_node,to_node,pipe_id",
+        "from_junction,to_junction,length",
+    ],
+)
+def test_lines_and_pipes_need_a_direction(header):
+    text = table_under(header)
+    for source in (stream(text), pd.read_csv(stream(text))):
+        with pytest.warns(nxi.InvertibilityWarning, match="both ways"):
+            assert arcs(nxi.read_network(source)) == "12 23"
+    assert arcs(read(text, directed=True)) == "12 23"
+    assert arcs(read(text, directed=False)) == "12 21 23 32"
+    stated = text.replace("\n", ",undirected\n").replace("undirected", "type", 1)
+    assert arcs(read(stated)) == "12 21 23 32"
+
+
+@pytest.mark.parametrize(
+    "header", ["from_business,to_business", "from_bus_stop,to_bus_stop", "from,to,x,y", "from,to,r"]
+)
+def test_other_tables_are_not_taken_for_lines(header):
+    assert arcs(read(table_under(header))) == "12 23"
+
+
 @pytest.mark.parametrize(
     ("header", "expected"),
     [

@@ -52,8 +52,9 @@ def arcs(G):
 )
 def test_ends_are_found_by_their_parts_in_any_column(names):
     tail, head = names.split(",")
-    assert list(read(f"UID,{tail},r,{head}\nL1,a,.5,b\nL2,b,.7,c\n").edges) == CHAIN
-    G = read(f"start_time,end_time,{head},{tail}\n1,2,b,a\n2,3,c,b\n")
+    G = read(f"UID,{tail},r,{head}\nL1,a,.5,b\nL2,b,.7,c\n", directed=True)
+    assert list(G.edges) == CHAIN
+    G = read(f"start_time,end_time,{head},{tail}\n1,2,b,a\n2,3,c,b\n", directed=True)
     assert list(G.edges) == CHAIN
 
 

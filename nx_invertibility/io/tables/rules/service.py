@@ -8,18 +8,20 @@ from nx_invertibility.files.tables import header_key
 from nx_invertibility.io.tables.edge_table import EdgeTable, distinct_values
 from nx_invertibility.io.tables.rules.directions import TRUTH
 
-_GRID_END = re.compile(r"bus|junction|substation")
-# Columns of pandapower, pandapipes, PyPSA, MATPOWER and WNTR that only a line or a pipe has.
-_PHYSICAL = re.compile(r"[rx]ohm.*|stdtype|maxika|vkpercent|snom|br[rx]|ratea|roughness|minorloss")
+_GRID_END = re.compile(r"bus(?!iness|.?stop)|junction|substation")
+# Columns that only a line or a pipe has, in pandapower, PyPSA, MATPOWER, WNTR or a published table.
+_PHYSICAL = re.compile(
+    r"[rx](?:ohm.*|ω.*|pu)|stdtype|maxika|vkpercent|snom|br[rx]|ratea|voltagekv|minorloss"
+    r"|(?:line|branch|pipe)?(?:reactance|susceptance|impedance|diameter|roughness).*"
+    r"|pipe(?:id|name|no|number|length.*)?"
+)
 _IN_SERVICE = re.compile(r"(?:is)?in(?:service|operation)|brstatus")
 _OUT_OF_SERVICE = re.compile(r"(?:is)?outof(?:service|operation)|outserv")
 # These count only in a table that is known to describe a grid.
 _STATUS = re.compile(r"(?:initial|line|branch|pipe)?status|(?:is)?(?:active|enabled)")
 _OUTAGE = re.compile(r"(?:is)?(?:outage|inactive|disabled)")
 _POSITION = re.compile(r"(?:is|normally)?(closed|open)(?:ed)?")
-# These columns show that a status column means "in service", but do not cause a warning alone.
-_TECHNICAL = re.compile(r"diameter.*|reactance.*|susceptance.*|impedance.*")
-_PIPE_COLUMN = re.compile(r"junction|^(?:diameter|roughness|minorloss)")
+_PIPE_COLUMN = re.compile(r"junction|^(?:pipe|diameter|roughness|minorloss)")
 _STATUS_WORDS = TRUTH | {"on": True, "off": False, "inservice": True, "outofservice": False}
 _MAX_DISTINCT_VALUES = 10
 
@@ -32,11 +34,14 @@ def drop_out_of_service(table: EdgeTable) -> list[str]:
     parsed, dialect = table.parsed, table.dialect
     keys = {name: header_key(name) for name in parsed.edge_data}
     ends = [table.title(end).lower() for end in (dialect.tail, dialect.head)]
-    has_grid_ends = all(map(_GRID_END.search, ends))
-    is_physical = any(map(_PHYSICAL.fullmatch, keys.values()))
-    is_technical = {"r", "x"} <= set(keys.values()) or any(map(_TECHNICAL.fullmatch, keys.values()))
-    is_grid = has_grid_ends or is_physical or is_technical
-    has_pipes = "bus" not in ends[0] and any(map(_PIPE_COLUMN.search, [*ends, *keys.values()]))
+    # The header also has the column that was taken as the weight.
+    titles = {*keys.values(), *map(header_key, dialect.header)}
+    is_grid = (
+        all(map(_GRID_END.search, ends))
+        or {"r", "x"} <= titles
+        or any(map(_PHYSICAL.fullmatch, titles))
+    )
+    has_pipes = "bus" not in ends[0] and any(map(_PIPE_COLUMN.search, titles))
     status_columns = []
     for name, key in keys.items():
         if (
@@ -44,17 +49,12 @@ def drop_out_of_service(table: EdgeTable) -> list[str]:
         ) is not None:
             status_columns.append(name)
             _drop_marked_rows(table, name, off_value=off_value)
-    if parsed.directed is None and table.document.directed is None:
-        finding = "Lines and pipes act both ways, but each row was read as one arc."
-        if (
-            is_physical
-            or (is_grid and status_columns)
-            or (has_grid_ends and "lengthkm" in keys.values())
-        ):
-            advice = "Settle it with directed=False or True (--undirected, --directed)."
-            table.document.warn(f"{finding} {advice}", dialect.header_line)
-        elif has_grid_ends:
-            parsed.notes.append(f"{finding} directed=False (--undirected) adds the other.")
+    if is_grid and parsed.directed is None and table.document.directed is None:
+        table.document.warn(
+            "Lines and pipes act both ways, but each row was read as one arc. "
+            "Settle it with directed=False or True (--undirected, --directed).",
+            dialect.header_line,
+        )
     return status_columns
 
 
