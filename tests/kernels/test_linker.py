@@ -41,6 +41,18 @@ def test_pushes_and_phases_finish_whatever_the_search_left(budget, rounds):
     assert handovers > 10
 
 
+def test_a_graph_large_enough_for_prefetching():
+    """Half the nodes, the last among them, have empty rows, which start where the arcs end."""
+    rng = np.random.default_rng(0)
+    tails, heads = rng.integers(10_000, size=140_000), rng.integers(20_000, size=140_000)
+    network = nxi.Network.from_edges(tails, heads, nodes=range(20_000))
+    assert network.number_of_edges() >= 2**17
+    ends = np.arange(6000), np.arange(13_000, 20_000)
+    result = nxi.structural_invertibility(network, *ends, engine="native")
+    expected = nxi.structural_invertibility(network, *ends, engine="scipy")
+    assert result.to_dict() | {"paths": 0} == expected.to_dict() | {"paths": 0}
+
+
 @pytest.mark.parametrize("count", [5, 12, 20, 40])
 def test_deep_and_crowded_graphs_agree_with_scipy(count):
     verdicts = set()
