@@ -79,7 +79,7 @@ class MinCostLinker:
             if shortest == INFINITE:
                 break
             rank_before = -1
-            while rank > rank_before:
+            while rank_before < rank < len(path_costs):
                 allow_interrupt()
                 rank_before = rank
                 self.sweep += 1
@@ -172,7 +172,7 @@ class MinCostLinker:
                 continue
             reached = distance + self._cost(node, other)
             if reached < self.distance[other] and self.in_mate[other] != ABSENT:
-                length = reached  # 64 bits wide when compiled, since FAR may be added
+                length = reached  # 64 bits wide when compiled, since INFINITE may be added
                 length += self.cost_to_go[other]
                 if length > self.bound:
                     self.min_pruned_length = min(self.min_pruned_length, length)
@@ -199,6 +199,7 @@ class MinCostLinker:
             if mate == EXPOSED and distance == self.weight[node]:
                 while depth >= 0:
                     entered = self.queue[depth]
+                    self.last_visit[entered] = 0  # Later paths of this sweep may reroute this one.
                     self.out_mate[node] = entered
                     self.in_mate[entered], node = node, self.in_mate[entered]
                     depth -= 1
