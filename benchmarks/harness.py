@@ -3,7 +3,9 @@
 import gc
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +20,21 @@ def data_folder() -> Path:
     if not folder.is_dir():
         raise SystemExit(f"No data in {folder}. Set NXI_TEST_DATA.")
     return folder
+
+
+def within(longest: float, call: Callable[[], Answer]) -> tuple[Answer | None, float]:
+    """Return a fit's answer, or None after so many seconds of CPU time; and the time it took."""
+    from nx_invertibility.checkpoints import checking
+
+    start, answer = time.process_time(), None
+
+    def check() -> None:
+        if time.process_time() - start > longest:
+            raise TimeoutError
+
+    with warnings.catch_warnings(action="ignore"), checking(check), suppress(TimeoutError):
+        answer = call()
+    return answer, time.process_time() - start
 
 
 def timed(call: Callable[[], Answer], repeats: int = 3) -> tuple[float, Answer]:

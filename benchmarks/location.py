@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 import nx_invertibility as nxi
-from benchmarks.harness import data_folder, duration, table
+from benchmarks.harness import data_folder, duration, table, within
 from benchmarks.planting import SHAPES, Subject, plant, respond, subjects
 
 SEED = 2
 # The number of errors in each case of a model.
 CASES = (0, 1, 1, 2)
+# Two errors take longest, so only one in so many models gets them.
+MODELS_FOR_TWO = 3
+# A case is stopped after so many seconds of CPU time, and counts as missed.
+LONGEST = 30
 NOISE_SHARE = 0.02
 # An error counts only if it moves some sensor by this many noise levels. Less cannot be found.
 VISIBLE = 5
@@ -77,12 +81,12 @@ def draw_case(subject: Subject, errors: int, rng: np.random.Generator) -> Case |
 
 
 def locate(case: Case) -> tuple[Outcome, object]:
-    start = time.process_time()
-    with warnings.catch_warnings(action="ignore"):
-        result = nxi.locate_inputs(
-            case.subject.model, case.subject.times, case.data, noise=case.noise
-        )
-    seconds = time.process_time() - start
+    model, times = case.subject.model, case.subject.times
+    result, seconds = within(
+        LONGEST, lambda: nxi.locate_inputs(model, times, case.data, noise=case.noise)
+    )
+    if result is None:
+        return Outcome(len(case.truth), len(model.states), math.inf, 1, False, seconds), None
     sets, shares = zip(*result.ranking, strict=True)
     rank = sets.index(case.truth) if case.truth in sets else math.inf
     true_groups, found_groups = (
@@ -103,6 +107,7 @@ def outcomes_of(number: int, subject: Subject) -> list[Outcome]:
     cases = (
         draw_case(subject, errors, np.random.default_rng([SEED, number, position]))
         for position, errors in enumerate(CASES)
+        if errors < 2 or number % MODELS_FOR_TWO == 0
     )
     return [locate(case)[0] for case in cases if case]
 
@@ -117,7 +122,7 @@ def summary(outcomes: list[Outcome]) -> list[str]:
         str(len(outcomes)),
         *(f"{share:.0%}" for share in shares),
         duration(float(np.median(seconds))),
-        duration(max(seconds)),
+        str(sum(one >= LONGEST for one in seconds)),
     ]
 
 
@@ -158,9 +163,10 @@ def run(quick: bool) -> str:
             f"estimated. An error has one of {len(SHAPES)} shapes, and moves its state by 10% to "
             f"100% of its peak and some sensor by over {VISIBLE} noise levels. The truth must be "
             'an entry exactly; "right groups" also accepts a leader that the sensors cannot tell '
-            "from it.",
+            f"from it. One in {MODELS_FOR_TWO} models gets two errors. A case is stopped after "
+            f"{LONGEST} s of CPU time, and then counts as missed.",
             table(
-                [*header, "right groups", "median CPU time", "longest"],
+                [*header, "right groups", "median CPU time", "stopped"],
                 [[name, *summary(chosen)] for name, chosen in rows.items() if chosen],
             ),
             table(["data", "known flaw", "first entries", "next sensor", "CPU time"], real),

@@ -1,6 +1,5 @@
 """Locating errors in whole PEtab problems, as published and with a weakened reaction."""
 
-import time
 import warnings
 from pathlib import Path
 
@@ -8,22 +7,20 @@ import joblib
 
 import nx_invertibility as nxi
 from benchmarks.experiments import problem_files
-from benchmarks.harness import duration, table
+from benchmarks.harness import duration, table, within
 from benchmarks.planting import weakened_cases, weakened_problem
-from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 MOST_STATES, MOST_CONDITIONS, MOST_SECONDS = 30, 40, 120
 
 
 def located(path: Path, reactions: bool = False) -> tuple[nxi.Location | None, float]:
-    """Read and locate with the default options. Give up at twice the time allowed."""
-    start, model = time.process_time(), nxi.read_model(path)
-    candidates = model._system.reactions if reactions else None
-    try:
-        result = nxi.locate_inputs(model, candidates=candidates, time_limit=2 * MOST_SECONDS)
-    except TimeoutError:
-        result = None
-    return result, time.process_time() - start
+    """Read and locate with the default options. Give up after the time allowed."""
+
+    def locate() -> nxi.Location:
+        model = nxi.read_model(path)
+        return nxi.locate_inputs(model, candidates=model._system.reactions if reactions else None)
+
+    return within(MOST_SECONDS, locate)
 
 
 def published(name: str) -> list[object] | None:
@@ -31,10 +28,9 @@ def published(name: str) -> list[object] | None:
     path = problem_files()[name]
     with warnings.catch_warnings(action="ignore"):
         model = nxi.read_model(path)
-        runs = len(pose_fit(model, [], FitOptions(intervals=1))[0].runs)
-        if len(model.states) > MOST_STATES or runs > MOST_CONDITIONS:
-            return None
-        result, seconds = located(path)
+    if len(model.states) > MOST_STATES or len(model.conditions) > MOST_CONDITIONS:
+        return None
+    result, seconds = located(path)
     if result is None:
         return [name, "stopped", "", duration(seconds)]
     places, share = result.ranking[0]
@@ -44,7 +40,7 @@ def published(name: str) -> list[object] | None:
 
 def weakened(case: dict) -> tuple[bool, float, list[object]]:
     """Return whether the right group leads, and the probability of the likeliest wrong group."""
-    with weakened_problem(case) as path, warnings.catch_warnings(action="ignore"):
+    with weakened_problem(case) as path:
         result, seconds = located(path, reactions=True)
     cells = [case["problem"], f"{case['reaction']} × {case['factor']:g}"]
     if result is None:
@@ -71,7 +67,7 @@ def run(quick: bool) -> str:
         [
             "## Locating in whole PEtab problems",
             f"Those of up to {MOST_STATES} states and {MOST_CONDITIONS} conditions, with every "
-            "state a candidate and the default options.",
+            f"state a candidate and the default options. Each is stopped after {MOST_SECONDS} s.",
             table(["problem", "first entry", "misfit", "CPU time"], problems),
             "One rate law is multiplied by a factor, so that the real data misfit, and every "
             f"reaction is a candidate. The right reaction's group is in the first entry in "

@@ -6,7 +6,6 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,9 +16,8 @@ import sympy
 from scipy import integrate
 
 import nx_invertibility as nxi
-from benchmarks.harness import data_folder, duration, table
+from benchmarks.harness import data_folder, duration, table, within
 from benchmarks.planting import weakened_cases, weakened_problem
-from nx_invertibility.checkpoints import checking
 
 SAMPLES, NOISE_SHARE = 40, 0.02
 # A search is stopped after so many seconds of CPU time, so that a busy machine changes no count.
@@ -58,16 +56,7 @@ def search(
     longest: float, *arguments: object, **options: object
 ) -> tuple[nxi.Repairs | None, float]:
     """Return the result, or None if it takes too long; and the CPU time."""
-    start = time.process_time()
-
-    def check() -> None:
-        if time.process_time() - start > longest:
-            raise TimeoutError
-
-    result = None
-    with warnings.catch_warnings(action="ignore"), checking(check), suppress(TimeoutError):
-        result = nxi.suggest_repairs(*arguments, **options)
-    return result, time.process_time() - start
+    return within(longest, lambda: nxi.suggest_repairs(*arguments, **options))
 
 
 def model_file(name: str) -> Path:
