@@ -71,7 +71,7 @@ def factor_fits(
     # A course that follows each run's own rate is not one that the runs share.
     if not reactions or problem.shares_inputs:
         return []
-    scales, count = Scales.of(sizes), problem.channels - len(problem.inputs)
+    scales, count = _scales(sizes), problem.channels - len(problem.inputs)
     others = empty.values if empty else np.zeros((problem.starts[-1], count))
     names = [f"factor({one.id})" for one in reactions.values()]
     excesses = dict(zip(reactions.values(), map(sympy.Symbol, names), strict=True))
@@ -101,6 +101,12 @@ def factor_fits(
         partial(_refit, problem, method, scales, place, reactions[place], starts[place])
         for place in chosen[:_MOST_REFITS]
     ]
+
+
+def _scales(sizes: Sizes) -> Scales:
+    """Behind a rate of zero, a state's size comes from inputs that may be absurdly large."""
+    scales, largest = Scales.of(sizes), sizes.peaks.max() or np.inf
+    return scales._replace(states=[np.minimum(own, largest) for own in scales.states])
 
 
 def _reaction(problem: Problem, sizes: Sizes, place: int) -> _Reaction | None:
@@ -251,7 +257,7 @@ def final_factor_fit(
     reaction = _reaction(problem, sizes, *found.places)
     assert reaction is not None
     start = np.column_stack([found.values[:, 1:], np.full(len(found.values), found.log_factor)])
-    fit, solver = _descend(problem, method, Scales.of(sizes), reaction, start)
+    fit, solver = _descend(problem, method, _scales(sizes), reaction, start)
     fit = with_best_families(solver, fit, method.choices)
     # The nominal solution that a result shows is that of the model as it stands.
     start[:], start[:, -1] = 0, 0 if reaction.mass_action is None else _LOG_OF_ZERO

@@ -42,6 +42,9 @@ _THOROUGH_REFITS = 3
 _MAX_SCORINGS = 2
 # A further place that gains less log evidence than this in the screen is not worth a refit.
 _MIN_GAIN = 1
+# An error of another form may resemble a factor on some other reaction's rate. So this share of a
+# factor's lead over all free inputs does not count.
+_DOUBTED_LEAD = 0.5
 # The screen of a large linear system is nearly exact, and its refits are costly.
 _SIEVED_ROUNDS = 2
 # The screen is not used if a run has more `cuts` than this: the model is then so unstable that
@@ -77,6 +80,8 @@ class Search:
         self.fitted: dict[Hypothesis, Refit] = {}
         self.rescaled: dict[Hypothesis, Refit] = {}
         self._tried: dict[Hypothesis, bool] = {}  # whether thoroughly
+        # The sets whose only refit reached no optimum, with the fit that their start came from.
+        self._stalled: dict[Hypothesis, Refit | None] = {}
         self._anchor: Refit | None = None
         self._screen: Screen | None = None
         # The log evidence that the latest screen gives a set, and that which each screen gave it.
@@ -147,8 +152,11 @@ class Search:
             is_bounded = bool(bounds.inputs or bounds.unknowns or self._problem.nonnegative)
             changes = score_corrections(scores, self.fitted, self._screen, is_bounded=is_bounded)
             scores |= {places: scores[places] + change for places, change in changes.items()}
+        assert self._leader is not None
+        discount = _DOUBTED_LEAD * (self._score(self._leader) - self._score(self.best))
         for places, found in self.rescaled.items():
-            scores[places] = float(np.logaddexp(scores.get(places, -np.inf), self._score(found)))
+            score = self._score(found) - discount
+            scores[places] = float(np.logaddexp(scores.get(places, -np.inf), score))
         return scores
 
     @property
@@ -244,13 +252,20 @@ class Search:
         best, leader, log_prior = self.best, self._leader, self._hypotheses.log_prior
         if best is None or leader is None or self._screen is None:
             return self._unscreened(size)
+        if leader is not best and not leader.at_noise_level and leader.places not in self._tried:
+            return [leader.places]  # A factor that leads but misfits is a start for a free input.
         prospects, score = {}, self._score(leader)
+        if leader is not best:  # A factor needs a larger lead to rule a free input out.
+            score -= _NEAR * _DOUBTED_LEAD / (1 - _DOUBTED_LEAD)
         retries = 1 if self._sieve else 2  # A sieve is exact, so its second choices fit no better.
         for places, highest in self._highest_estimates().items():
-            if places in self._tried or self._sufficient_subset(places):
+            # A screen along a fit of the data gives a stalled set a far better start.
+            is_retry = best.at_noise_level and self._stalled.get(places, best) is not best
+            if (places in self._tried and not is_retry) or self._sufficient_subset(places):
                 continue
-            is_added = set(best.places) < set(places)
-            prospect = (self._estimate[places] if is_added else highest) + log_prior(places)
+            is_added = leader is best and set(best.places) < set(places)
+            prospect = self._estimate[places] if is_added or is_retry else highest
+            prospect += log_prior(places)
             is_near = prospect > score - (_NEAR_IF_ADDED if is_added or self._sieve else _NEAR)
             if is_near or (not leader.at_noise_level and len(places) == size and round < retries):
                 prospects[places] = prospect
@@ -325,6 +340,9 @@ class Search:
         ]
         outcomes = refits(self._problem, self._method, tasks, self._n_jobs, self._monitor)
         for task, found in zip(tasks, outcomes, strict=True):
+            self._stalled.pop(task.places, None)
+            if found and not found.is_optimum and not thorough and task.places not in self._tried:
+                self._stalled[task.places] = self._anchor
             self._tried[task.places] = thorough
             earlier = self.fitted.get(task.places)
             if found and (earlier is None or found.log_evidence > earlier.log_evidence):

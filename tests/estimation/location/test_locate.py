@@ -69,6 +69,21 @@ def test_a_stalled_fit_does_not_rule_its_place_out(fork, times, pulse, measure, 
     assert result.probability["c"] > 0.1
 
 
+def test_a_stalled_place_is_refitted_along_a_later_fit(fork, times, pulse, measure, monkeypatch):
+    data, refit, calls = measure(fork, {"a": pulse(0.4)}, times, ENDS), parallel.refit, []
+
+    def stalling_at_first(problem, method, task):
+        calls.append(task.places)
+        found = refit(problem, method, task)
+        stalled = {"log_evidence": -1e6, "is_optimum": False, "at_noise_level": False}
+        return replace(found, **stalled) if len(calls) == 2 else found
+
+    monkeypatch.setattr(parallel, "refit", stalling_at_first)
+    result = nxi.locate_inputs(fork, times, data, [*"ab"], noise=NOISE, max_inputs=1, intervals=40)
+    assert calls.count(calls[1]) == 2
+    assert result.ranking[0][0] == {"ab"[calls[1][0]]}
+
+
 def test_two_errors_need_two_places(fork, times, pulse, measure):
     data = measure(fork, {"a": pulse(0.5, 3), "d": pulse(0.2, 8)}, times, ALL)
     assert nxi.locate_inputs(fork, times, data, noise=NOISE).ranking[0][0] == {"a", "d"}

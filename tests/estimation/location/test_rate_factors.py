@@ -77,3 +77,17 @@ def test_a_factor_is_fitted_along_with_unknown_values():
 @pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")
 def test_a_penalty_of_the_paper_still_gives_the_estimate():
     assert located(0.3, [2], penalty="derivative").reconstruction.priors == {RELEASE: "derivative"}
+
+
+@pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")
+def test_an_error_that_resembles_another_reactions_factor_is_not_ruled_out(data):
+    model = nxi.read_model(data / "models/biomodels/BIOMD0000000772.xml")
+    right, times = "Uninfected_Cells_Proliferation", np.linspace(0, 0.532, 30)
+    dose = 16 * times / 0.064 * np.exp(1 - times / 0.064)
+    true, noise = nxi.simulate(model, times, known={right: (times, dose)}), {"z": 22.5, "x": 0.41}
+    rng = np.random.default_rng(0)
+    values = {name: rng.normal(true[name], noise[name]) for name in noise}
+    candidates = [right, "Uninfected_Cells_Infection"]
+    found = nxi.locate_inputs(model, times, values, candidates, noise=noise, intervals=29)
+    assert found.reconstruction.priors == {candidates[1]: "proportional"}
+    assert found.probability[right] > 0.1
