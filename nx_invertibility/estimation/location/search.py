@@ -40,8 +40,6 @@ _NEAR, _NEAR_IF_ADDED = 9, 4
 _THOROUGH_REFITS = 3
 # The calibration may put a set first that was only screened. It is repeated after that refit.
 _MAX_SCORINGS = 2
-# A further place that gains less log evidence than this in the screen is not worth a refit.
-_MIN_GAIN = 1
 # An error of another form may resemble a factor on some other reaction's rate. So this share of a
 # factor's lead over all free inputs does not count.
 _DOUBTED_LEAD = 0.5
@@ -290,13 +288,14 @@ class Search:
         return highest
 
     def _sufficient_subset(self, places: Hypothesis) -> Refit | None:
-        """Return the fit of this set less one place, if it explains the data equally well.
+        """Return the fit of this set less one place, if it explains the data and is likelier.
 
         The screen is then nearly exact for the difference, and a refit would only confirm it.
         """
+        charge = -self._hypotheses.log_prior(places[:1])
         for smaller in combinations(places, len(places) - 1) if places else ():
             found, estimate = self.fitted.get(smaller), self._estimate.get(smaller, -np.inf)
-            if found and found.at_noise_level and self._estimate[places] < estimate + _MIN_GAIN:
+            if found and found.at_noise_level and self._estimate[places] < estimate + charge:
                 return found
         return None
 
