@@ -83,6 +83,9 @@ cdef Py_ssize_t _end_of_repeats(
 @cython.locals(i=Py_ssize_t, j=Py_ssize_t, length=double, change=double)
 cdef bint _has_same_root(const double[:, ::1] before, const double[:, ::1] after, Py_ssize_t size)
 
+@cython.locals(datum=Py_ssize_t, change=double)
+cdef bint _has_same_variances(const double[::1] variances, Py_ssize_t first, Py_ssize_t count)
+
 @cython.locals(
     depth=Py_ssize_t, width=Py_ssize_t, in_fours=Py_ssize_t, i=Py_ssize_t, j=Py_ssize_t,
     inner=Py_ssize_t, factor=double, first=double, second=double, third=double, fourth=double,

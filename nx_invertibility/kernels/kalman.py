@@ -125,7 +125,9 @@ def run_filter(
                 repeated_until = _end_of_repeats(
                     step, model_kinds, prior_kinds, spreads, starts, row_numbers, weights
                 )
-            elif _has_same_root(before, after, size):
+            elif _has_same_variances(variances, first, count) and _has_same_root(
+                before, after, size
+            ):
                 steady_until = repeated_until
             for i in range(size):
                 for j in range(size):
@@ -296,6 +298,19 @@ def _has_same_root(before: Doubles, after: Doubles, size: int) -> bool:
             length += after[i, j] * after[i, j]
             change += (after[i, j] - before[i, j]) * (after[i, j] - before[i, j])
         if not change <= _STEADY_CHANGE * _STEADY_CHANGE * length:
+            return False
+    return True
+
+
+def _has_same_variances(variances: Doubles, first: int, count: int) -> bool:
+    """Return whether a step's innovations have the same variances as those of the step before.
+
+    A wide direction that no sensor sees can dominate each row of the root, and hide from
+    `_has_same_root` that the data are still narrowing another one.
+    """
+    for datum in range(first, first + count):
+        change = variances[datum] - variances[datum - count]
+        if not math.fabs(change) <= _STEADY_CHANGE * variances[datum]:
             return False
     return True
 

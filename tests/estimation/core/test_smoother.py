@@ -146,6 +146,23 @@ def test_the_steady_state_ends_at_gaps_runs_parts_and_changes_of_the_noise(monke
     assert found[0] == pytest.approx(found[1], rel=1e-6, abs=1e-7)
 
 
+def test_a_wide_direction_that_no_sensor_sees_is_no_steady_state():
+    """Only the sum of two constants is measured, so its estimate is the mean of all data."""
+    values = np.random.default_rng(0).normal(size=1000)
+    problem, method = pose_fit(
+        nxi.LinearSystem(np.zeros((2, 2)), [1, 0], [1, 1]),
+        [],
+        FitOptions(
+            times=range(1000), data={"y0": values}, noise=1, known={"u0": 0}, unknown=[0, 1]
+        ),
+    )
+    linear = linearise(problem, problem.integrate(np.zeros((1000, 2))))
+    priors = tuple(Constant(channel, 1e7, 1e7, False) for channel in range(2))
+    mean, variance = Posterior(linear, Hyperparameters(priors, method.noise)).sweep().moments(True)
+    assert mean.sensors == pytest.approx(values.mean(), abs=1e-6)
+    assert variance.sensors == pytest.approx(1 / 1000, rel=1e-4)
+
+
 def test_the_optimum_within_bounds_is_scipys():
     posterior, H, K, _, seen = drawn(2, 15, bounds={"u1": (-0.1, 0.2)})
     rows = np.vstack([H / seen.deviations[:, None], np.linalg.inv(np.linalg.cholesky(K))])
