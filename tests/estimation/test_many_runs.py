@@ -75,7 +75,7 @@ def test_a_search_spreads_its_sets_and_the_runs_of_a_single_set():
 
 def test_one_hard_run_does_not_shorten_the_step_of_another():
     model, times = nxi.OdeModel({"x": "-x - x^3"}, initial={"x": 0}), np.arange(1.0, 7)
-    runs = [nxi.Experiment(times, {"x": level * (1 - np.exp(-times))}) for level in (3, 0.05)]
+    runs = [nxi.Experiment(times, {"x": level * (1 - np.exp(-times))}) for level in (50, 0.05)]
     options = FitOptions(experiments=runs, noise=0.001, penalty="smooth", intervals=6)
     problem, method = pose_fit(model, ["x"], options)
     solver = Solver(problem, measure_sizes(problem, method.noise))
