@@ -1,11 +1,29 @@
 """Planted inputs, with data from SciPy's integrators rather than the estimator's own scheme."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
+from nx_invertibility.estimation.core.smoothing.smoother import Posterior
+from nx_invertibility.estimation.problem import Problem
 from nx_invertibility.models.ode import TIME
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Count the smoother's passes and the integrations, to defend heuristics that save them."""
+    counts = Counter()
+
+    def count(owner, method, name):
+        own = getattr(owner, method)
+        monkeypatch.setattr(owner, method, lambda *a: counts.update([name]) or own(*a))
+
+    count(Posterior, "_recursion", "passes")
+    count(Problem, "stretch", "integrations")
+    return counts
 
 
 @pytest.fixture(scope="session")

@@ -304,8 +304,9 @@ def test_counts_that_are_mostly_zero_pass_the_residual_checks():
     assert fit(counts, penalty="smooth", noise_model="poisson").residual_checks["y0"] == []
 
 
-@pytest.mark.parametrize("rate", [-4, 2])
-def test_lognormal_noise_over_tens_of_decades(rate):
+@pytest.mark.parametrize(("rate", "passes"), [(-4, 450), (2, 290)])
+def test_lognormal_noise_over_tens_of_decades(work, rate, passes):
+    """Growth takes 371 passes if the data set the state's peak, and 551 if stalls go on."""
     model = nxi.OdeModel({"x": "growth*x"}, parameters={"growth": 0}, initial={"x": 1})
     times = np.arange(21.0)
     data = {"x": np.random.default_rng(0).lognormal(rate * times, 0.1)}
@@ -313,6 +314,7 @@ def test_lognormal_noise_over_tens_of_decades(rate):
         model, "growth", times, data, noise_model="lognormal", penalty="smooth", intervals=20
     )
     assert result.inputs["growth"] == pytest.approx(rate, rel=0.05)
+    assert work["passes"] < passes
 
 
 @pytest.mark.parametrize(("seed", "prior"), [(0, "smooth"), (5, "steps")])

@@ -168,10 +168,11 @@ def test_an_initial_value_that_the_model_has_at_zero_is_found_in_any_unit(unit, 
     assert distance(result.inputs["c"], PULSE) < 0.05
 
 
-def test_an_unknown_that_no_sensor_sees_is_told():
+@pytest.mark.parametrize("bounds", [None, {"b": (-1e6, 1e6)}])
+def test_an_unknown_that_no_sensor_sees_is_told(bounds):
     data = noisy(CHAIN, ["a"], a=PULSE)
     with pytest.warns(nxi.InvertibilityWarning, match="value of b undetermined"):
-        fit(CHAIN, "a", data, unknown="b")
+        fit(CHAIN, "a", data, unknown="b", bounds=bounds)
 
 
 @pytest.mark.parametrize("penalty", ["smooth", "derivative"])
@@ -238,14 +239,16 @@ def test_an_unstable_system_under_feedback(kind):
     assert distance(result.inputs[name], -np.sin(TIMES / 2) / 2 - 2 * state) < 0.02
 
 
-@pytest.mark.parametrize("penalty", ["smooth", "derivative"])
-def test_an_oscillator_whose_phase_the_input_shifts(penalty):
+@pytest.mark.parametrize(("penalty", "passes"), [("smooth", 230), ("derivative", 300)])
+def test_an_oscillator_whose_phase_the_input_shifts(work, penalty, passes):
+    """The smooth prior takes 275 passes without inflation, and 326 without a slow first input."""
     model = nxi.OdeModel({"x": "x - x*y", "y": "x*y - y"}, initial={"x": 2, "y": 1})
     times = np.linspace(0, 40, 161)
     truth = 0.5 * np.exp(-(((times - 15) / 4) ** 2))
     data = noisy(model, ["y"], 0.02, times=times, x=truth)
     result = fit(model, "x", data, times, noise=0.02, penalty=penalty)
     assert distance(result.inputs["x"], truth) < 0.1
+    assert work["passes"] < passes
 
 
 def test_both_sides_of_a_sensors_peak_are_tried():

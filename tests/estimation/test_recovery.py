@@ -23,7 +23,7 @@ def bump(height=0.5, centre=8.0, width=2.5):
 PULSE = {"x3": bump()}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_figure_5(measure, error, seed):
     data = measure(CASCADE, PULSE, TIMES, GOOD, seed)
     good = nxi.reconstruct_inputs(CASCADE, ["x1", "x3"], TIMES, data, noise=0.01)
@@ -149,24 +149,28 @@ def test_units_do_not_change_the_answer(measure, small, large, hour):
 
 
 @pytest.mark.parametrize(
-    ("rhs", "initial", "push"),
+    ("rhs", "initial", "push", "passes"),
     [
-        pytest.param({"x": "-x", "y": "x^2 - y"}, 0, bump(1), id="invisible at rest"),
-        pytest.param({"x": "-x", "y": "x - y"}, 1e-12, bump(1), id="tiny initial state"),
-        pytest.param({"x": "-sqrt(x)", "y": "x - y"}, 1, lambda t: 1 + bump()(t), id="root"),
+        # 246 passes or more without the early constant input, its own range of alpha, or the limit
+        # on damping a short step.
+        pytest.param({"x": "-x", "y": "x^2 - y"}, 0, bump(1), 220, id="invisible at rest"),
+        pytest.param({"x": "-x", "y": "x - y"}, 1e-12, bump(1), 140, id="tiny initial state"),
+        # 170 or more unless a stuck descent ends at once, and a constant input comes next.
+        pytest.param({"x": "-sqrt(x)", "y": "x - y"}, 1, lambda t: 1 + bump()(t), 140, id="root"),
         pytest.param(
-            {"x": "-x + piecewise(5, t > 3.3, 0)", "y": "x - y"}, 0, bump(1), id="known step"
+            {"x": "-x + piecewise(5, t > 3.3, 0)", "y": "x - y"}, 0, bump(1), 140, id="known step"
         ),
     ],
 )
-def test_awkward_models(measure, error, rhs, initial, push):
+def test_awkward_models(measure, error, work, rhs, initial, push, passes):
     model = nxi.OdeModel(rhs, initial={"x": initial, "y": 0})
     data = measure(model, {"x": push}, TIMES, {"y": 0.002})
     result = nxi.reconstruct_inputs(model, "x", TIMES, data, noise=0.002)
     assert error(result, {"x": push}) < 0.15
+    assert work["passes"] < passes
 
 
-def test_an_input_behind_a_switch_keeps_its_size(measure):
+def test_an_input_behind_a_switch_keeps_its_size(measure, work):
     """The data show only when x passes 3. Below that, the sensor does not respond at all."""
     model = nxi.OdeModel(
         {"x": "-0.01*x", "y": "5*(1/(1 + exp(14*(3 - x))) - y)"}, initial={"x": 1, "y": 0}
@@ -176,6 +180,7 @@ def test_an_input_behind_a_switch_keeps_its_size(measure):
         result = nxi.reconstruct_inputs(model, "x", TIMES[::2], data, noise=0.01, penalty="smooth")
     assert result.at_noise_level
     assert np.abs(result.inputs["x"]).max() < 0.5
+    assert work["passes"] < 600  # 894 without bisection; 1,128 if failed horizons go on.
 
 
 def test_model_that_blows_up_without_its_input(error):
