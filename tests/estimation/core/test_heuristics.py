@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 import nx_invertibility as nxi
+from nx_invertibility.estimation.core.nominal import accurate_nominal_solution, nominal_solution
+from nx_invertibility.estimation.posing.pose import FitOptions, pose_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::nx_invertibility.InvertibilityWarning")
 
@@ -51,3 +53,14 @@ def test_a_parameter_is_found_far_from_its_first_guess(work):
     )
     assert result.estimates["gain"] == pytest.approx(5000, rel=0.03)
     assert work["integrations"] < 75  # 102 if the prior does not widen with the estimate.
+
+
+def test_a_state_that_dips_to_nothing_and_grows_back_gets_a_tighter_tolerance():
+    model = nxi.OdeModel({"x": "0.6*(t - 10)*x", "z": "-z^3"}, initial={"x": 1, "z": 0})
+    times = np.linspace(0, 20, 41)
+    data = {"x": np.exp(0.3 * times * (times - 20)), "z": 0 * times}
+    options = FitOptions(times=times, data=data, noise=1e-3, noise_model="normal", intervals=1)
+    problem, method = pose_fit(model, ["z"], options)
+    usual, accurate = nominal_solution(problem), accurate_nominal_solution(problem, method.noise)
+    assert abs(problem.model_states(usual)[-1, 0] - 1) > 2e-3
+    assert abs(problem.model_states(accurate)[-1, 0] - 1) < 5e-4
