@@ -239,9 +239,9 @@ def test_an_unstable_system_under_feedback(kind):
     assert distance(result.inputs[name], -np.sin(TIMES / 2) / 2 - 2 * state) < 0.02
 
 
-@pytest.mark.parametrize(("penalty", "passes"), [("smooth", 230), ("derivative", 300)])
+@pytest.mark.parametrize(("penalty", "passes"), [("smooth", 125), ("derivative", 160)])
 def test_an_oscillator_whose_phase_the_input_shifts(work, penalty, passes):
-    """The smooth prior takes 275 passes without inflation, and 326 without a slow first input."""
+    """The smooth prior takes 178 passes without inflation, and 326 without a slow first input."""
     model = nxi.OdeModel({"x": "x - x*y", "y": "x*y - y"}, initial={"x": 2, "y": 1})
     times = np.linspace(0, 40, 161)
     truth = 0.5 * np.exp(-(((times - 15) / 4) ** 2))

@@ -115,11 +115,11 @@ def nonnegativity_bounds(linear: Linearisation, sizes: Sizes) -> StateBounds | N
 
 
 class Solver:
-    """The descent for one problem. `shortened_steps` counts the long steps that failed in full."""
+    """The descent for one problem."""
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         self.problem, self.sizes = problem, sizes
-        self._damping, self.shortened_steps = 0.0, 0
+        self._damping = 0.0
         self._amounts: NDArray[np.bool_] | None = None
 
     def descend(
@@ -167,7 +167,6 @@ class Solver:
                 taken = is_shortened = trial.is_accepted
             iterate, step = (trial.iterate, trial.step) if taken else (iterate, full_step)
             fit = Fit(iterate, tuned, step, None, full_step.misfit)
-            self.shortened_steps += is_shortened and length > _NEAR_LENGTH
             has_progressed = hyper.noise.misfit(iterate.predicted) < _PROGRESS * misfit
             is_stalled = is_shortened and not has_progressed and full_step.misfit < misfit / 2
             stalls = stalls + 1 if is_stalled else 0

@@ -57,7 +57,7 @@ def best_fit(solver: Solver, hyper: Hyperparameters, starts: Iterable[Iterate] =
     The given `starts` are tried before the built-in ones.
     """
     best, highest, is_good, stalled = None, -np.inf, False, None
-    for number, fit in enumerate(_fits(solver, hyper, starts)):
+    for fit in _fits(solver, hyper, starts):
         if fit is None or fit.posterior.inflation > 1:
             stalled = stalled or fit
             continue
@@ -72,9 +72,7 @@ def best_fit(solver: Solver, hyper: Hyperparameters, starts: Iterable[Iterate] =
                 and explains_the_data(fit, hyper.noise)
             )
             is_good = is_good and first_fold(fit) is None
-        # If the first fit needed damping, an oscillator's input may fit the data only by forcing it
-        # out of phase. So one more start is tried.
-        if is_good and not (number == 0 and solver.shortened_steps):
+        if is_good:
             break
     if (last := best or stalled) is not None and not last.status:
         best = solver.descend(last.iterate, last.hyper, is_near=last is best)
