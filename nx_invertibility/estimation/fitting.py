@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from nx_invertibility.arrays import Floats
 from nx_invertibility.estimation.core.averaging import mean_noise
-from nx_invertibility.estimation.core.envelopes import with_envelopes
 from nx_invertibility.estimation.core.hyperparameters import Tuned
 from nx_invertibility.estimation.core.noise.families import FAMILIES, Correlated, Student
 from nx_invertibility.estimation.core.noise.weighting import Noise
@@ -24,6 +23,7 @@ from nx_invertibility.estimation.core.prior_selection import (
     initial_prior,
     penalised_evidence,
     prior_names,
+    select_envelopes,
     select_priors,
 )
 from nx_invertibility.estimation.core.priors import (
@@ -97,9 +97,9 @@ def fit_problem(
         fit = best_fit(solver, hyper)
     fit = with_best_families(solver, fit, choices)
     if method.penalty == "auto" and fit.status:
-        modulated = _continued(solver, fit, with_envelopes(fit.tuned).posterior.hyper)
-        is_better = modulated.status and modulated.log_evidence > fit.log_evidence
-        return (modulated if is_better else fit), solver
+        other = _continued(solver, fit, select_envelopes(fit.tuned, solver.sizes).posterior.hyper)
+        is_better = other.status and penalised_evidence(other.tuned) > penalised_evidence(fit.tuned)
+        return (other if is_better else fit), solver
     return (under_penalty(solver, method, fit) if is_penalised and choices.priors else fit), solver
 
 

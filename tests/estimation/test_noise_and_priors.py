@@ -164,6 +164,14 @@ def test_a_quiet_stretch_is_smoothed_more_than_a_peak(truth):
     assert rated(chosen, truth)[0] < 0.85 * rated(stationary, truth)[0]
 
 
+def test_a_short_bump_is_not_taken_for_steps():
+    truth = np.exp(-((TIMES - 8) ** 2))
+    values = np.random.default_rng(3).normal(response(truth), 0.01)
+    chosen, stationary = (fit(values, penalty=one) for one in ("auto", "smooth"))
+    assert chosen.priors["u0"] == "smooth"
+    assert rated(chosen, truth)[0] < rated(stationary, truth)[0]
+
+
 @pytest.mark.parametrize("shared_inputs", [False, True])
 def test_an_envelope_does_not_depend_on_the_order_of_the_runs(shared_inputs):
     values = np.random.default_rng(0).normal(response(BUMP), 0.01, (2, len(TIMES)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nx_invertibility.estimation.core.envelopes import with_envelopes
 from nx_invertibility.estimation.core.hyperparameters import Tuned, tune
 from nx_invertibility.estimation.core.priors import (
     USUAL_TIMESCALE,
@@ -62,6 +63,18 @@ def select_priors(tuned: Tuned, sizes: Sizes, allowed: Sequence[str]) -> Tuned:
     if len(allowed) == 1:
         return together
     return max([together, *(best for _, best in winners)], key=penalised_evidence)
+
+
+def select_envelopes(tuned: Tuned, sizes: Sizes) -> Tuned:
+    """Give smooth inputs envelopes, and let such a prior compete with each sparse one.
+
+    One smooth bump in a quiet record fits a few jumps better than a stationary smooth prior.
+    """
+    tuned = with_envelopes(tuned)
+    for channel in [one.channel for one in tuned.posterior.hyper.priors if isinstance(one, Sparse)]:
+        (smooth,) = _other_priors(tuned, sizes, channel, {"smooth"})
+        tuned = max(tuned, with_envelopes(smooth), key=penalised_evidence)
+    return tuned
 
 
 def has_sparse_prior(tuned: Tuned) -> bool:
