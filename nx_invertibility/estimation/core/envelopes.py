@@ -5,6 +5,7 @@ everywhere else. Here an *envelope* scales the prior's shocks. Its logarithm is 
 between *nodes*, whose values are hyperparameters with independent normal hyperpriors.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -76,7 +77,7 @@ def with_envelopes(tuned: Tuned) -> Tuned:
     for place, prior in enumerate(hyper.priors):
         is_alone = sum(one.channel == prior.channel for one in hyper.priors) == 1
         if type(prior) is Smooth and prior.channel < inputs and is_alone:
-            tuned = max(tuned, _with_envelope(tuned, place), key=lambda one: one.log_evidence)
+            tuned = max([tuned, *_envelopes(tuned, place)], key=lambda one: one.log_evidence)
     return tuned
 
 
@@ -88,8 +89,8 @@ def without_envelopes(hyper: Hyperparameters) -> Hyperparameters:
     return hyper
 
 
-def _with_envelope(start: Tuned, place: int) -> Tuned:
-    """Alternate between updating one prior's envelope and scoring the other hyperparameters."""
+def _envelopes(start: Tuned, place: int) -> Iterator[Tuned]:
+    """Yield each round of updating one prior's envelope and scoring the other hyperparameters."""
     linear, own = start.posterior.linear, start.posterior.columns[place]
 
     def freedom_of(posterior: Posterior) -> Floats:
@@ -111,10 +112,10 @@ def _with_envelope(start: Tuned, place: int) -> Tuned:
         }
         prior = Modulated(**vars(hyper.priors[place]) | changes)
         tuned = fisher_scoring(Posterior(linear, hyper.with_prior(place, prior)), True, _SETTLED, 1)
+        yield tuned
         gain, last = tuned.log_evidence - last, tuned.log_evidence
         if not gain > _SETTLED or last + remaining * gain < start.log_evidence:
             break
-    return tuned
 
 
 def _updated(logs: Floats, energy: Floats, freedom: Floats) -> Floats:
