@@ -260,8 +260,9 @@ def final_factor_fit(
     fit, solver = _descend(problem, method, _scales(sizes), reaction, start)
     fit = with_best_families(solver, fit, method.choices)
     # The nominal solution that a result shows is that of the model as it stands.
-    start[:], start[:, -1] = 0, 0 if reaction.mass_action is None else _LOG_OF_ZERO
-    nominal = fit.problem.integrate(start)
+    unchanged = np.zeros_like(start)
+    unchanged[:, -1] = 0 if reaction.mass_action is None else _LOG_OF_ZERO
+    nominal = fit.problem.integrate(unchanged)
     return fit, Solver(fit.problem, replace(solver.sizes, nominal=nominal))
 
 

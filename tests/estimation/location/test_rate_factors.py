@@ -91,3 +91,15 @@ def test_an_error_that_resembles_another_reactions_factor_is_not_ruled_out(data)
     found = nxi.locate_inputs(model, times, values, candidates, noise=noise, intervals=29)
     assert found.reconstruction.priors == {candidates[1]: "proportional"}
     assert found.probability[right] > 0.1
+
+
+def test_a_rate_that_should_be_zero_has_a_narrow_band():
+    found = located(0.9, [2], lambda t, c: -0.3 * c)
+    assert found.reconstruction.priors == {DECAY: "proportional"}
+    assert found.reconstruction.input_std[DECAY].max() < 0.01
+
+
+def test_a_sensors_offset_may_be_the_only_unknown():
+    fit = located(0.3, [2], unknown=["offset(c)"]).reconstruction
+    assert fit.priors == {RELEASE: "proportional"}
+    assert fit.estimates == pytest.approx({"offset(c)": 0}, abs=0.01)

@@ -208,6 +208,10 @@ class OdeDynamics(Dynamics):
         )
 
     def discretise(self, trajectory: Trajectory) -> Discretisation:
+        if trajectory.detail.stages.shape[1] == 1:
+            # A fit of a sensor's offset or gain alone needs the stages too.
+            self._is_fitted, own = True, trajectory
+            trajectory = self.advance(own.states[0], own.times, own.knots, own.inputs)
         return discretise(self, trajectory)
 
     def points_of(self, trajectory: Trajectory) -> Floats:
